@@ -1,0 +1,74 @@
+"""Fixtures for the tests and the doctests."""
+
+import os
+from pathlib import Path
+
+os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
+os.environ.setdefault("MPLBACKEND", "agg")
+
+import hypothesis
+import keras
+import numpy as np
+import pytest
+import tensorflow as tf
+
+import e2ecomms as e2e
+from e2ecomms.core import native
+
+hypothesis.settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=25, database=None
+)
+hypothesis.settings.load_profile("seeded")
+
+# For the tests of `tf.distribute`. TensorFlow accepts this only before its first operation.
+tf.config.set_logical_device_configuration(
+    tf.config.list_physical_devices("CPU")[0], [tf.config.LogicalDeviceConfiguration()] * 2
+)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """CI has every peer and all reference data, so a skip there is a failure."""
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome = "failed"
+        report.longrepr = f"No test may skip in CI: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(autouse=True)
+def _seeded(doctest_namespace):
+    keras.utils.set_random_seed(0)
+    doctest_namespace.update(e2e=e2e, keras=keras, np=np, tf=tf)
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The folder of standards' tables, published curves and real files."""
+    folder = Path(__file__).parent.parent / "shared" / "reference"
+    if not folder.is_dir():
+        pytest.skip(f"the reference data is not at {folder}")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def sionna():
+    """`sionna.phy`, the peer to compare with."""
+    return pytest.importorskip("sionna.phy", reason="Sionna is missing: `make test` installs it")
+
+
+@pytest.fixture(params=native.instruction_sets() or [None])
+def instruction_set(request, monkeypatch):
+    """Runs a test once with each build of the kernels that this machine can run."""
+    if request.param is None:
+        pytest.skip("the C++ kernels are not built: run `make kernels`")
+    monkeypatch.setenv(native.SETTING, request.param)
+    return request.param
+
+
+@pytest.fixture(params=["eager", "graph", "xla"])
+def in_mode(request):
+    """Wraps a function so that it runs in each of TensorFlow's modes in turn."""
+    if request.param == "eager":
+        return lambda function: function
+    return lambda function: tf.function(function, jit_compile=request.param == "xla")

@@ -1,0 +1,1 @@
+"""Channel codes, a folder per family."""

@@ -1,0 +1,3 @@
+"""Low-density parity-check codes."""
+
+__all__: list[str] = []

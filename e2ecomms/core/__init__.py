@@ -1,0 +1,7 @@
+"""Bits, SNR arithmetic, metrics and argument checks."""
+
+from .bits import random_bits
+from .native import kernel_info
+from .snr import ebno_to_no
+
+__all__ = ["ebno_to_no", "kernel_info", "random_bits"]

@@ -1,0 +1,65 @@
+// What every kernel shares: its calling convention, and threads.
+//
+// An entry point takes pointers, `int64_t` and `double` only, which is how `Kernel` in `native.py`
+// passes arrays, integers and floats. It checks its sizes and indices, keeps no state between calls
+// and returns a `Status`.
+#pragma once
+
+#include <algorithm>
+#include <atomic>
+#include <cstdint>
+#include <exception>
+#include <thread>
+#include <vector>
+
+#if defined(__SSE2__)
+#include <xmmintrin.h>
+#endif
+
+#define KERNEL extern "C" __attribute__((visibility("default")))
+
+enum Status : int { OK = 0, BAD_SIZE = 1, BAD_INDEX = 2, NO_MEMORY = 3 };
+
+// Subnormal numbers are up to a hundred times slower, and TensorFlow flushes them as well.
+class FlushSubnormals {
+#if defined(__SSE2__)
+    const unsigned saved = _mm_getcsr();
+
+public:
+    FlushSubnormals() { _mm_setcsr(saved | 0x8040); }
+    ~FlushSubnormals() { _mm_setcsr(saved); }
+#endif
+};
+
+// Hands out the numbers 0 to `count` - 1, each once, to whichever thread asks.
+class Jobs {
+    std::atomic<int64_t> taken{0};
+    const int64_t count;
+
+public:
+    explicit Jobs(int64_t count) : count(count) {}
+    bool take(int64_t& job) { return (job = taken.fetch_add(1, std::memory_order_relaxed)) < count; }
+};
+
+// Runs `work()` on up to `threads` threads, the caller's among them. They share out `Jobs`, so the
+// result is complete even if no further thread can be started.
+template <class Work>
+Status run_threads(int64_t threads, Work work) {
+    std::atomic<bool> out_of_memory{false};
+    auto guarded = [&] {
+        [[maybe_unused]] FlushSubnormals flush;
+        try {
+            work();
+        } catch (const std::exception&) {  // Only allocations throw.
+            out_of_memory = true;
+        }
+    };
+    std::vector<std::thread> others;
+    try {
+        for (int64_t i = 1; i < threads; ++i) others.emplace_back(guarded);
+    } catch (const std::exception&) {
+    }
+    guarded();
+    for (auto& thread : others) thread.join();
+    return out_of_memory ? NO_MEMORY : OK;
+}

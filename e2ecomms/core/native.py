@@ -1,0 +1,204 @@
+"""Loading the C++ kernels, and letting one stand in for a TensorFlow definition."""
+
+import ctypes
+import functools
+import importlib.machinery
+import os
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+
+from .tracing import in_export, in_xla
+
+SETTING = "E2ECOMMS_KERNEL"
+_INSTRUCTION_SETS = ("portable", "avx2", "avx512")
+_FAILURES = {
+    1: (ValueError, "was given sizes that do not fit together"),
+    2: (ValueError, "was given an index out of range"),
+    3: (MemoryError, "ran out of memory"),
+}
+
+
+@functools.cache
+def _load(stem: Path, instruction_set: str) -> ctypes.CDLL | str:
+    """The library built from `stem`.cpp, or the reason why there is none."""
+    for suffix in importlib.machinery.EXTENSION_SUFFIXES:
+        path = stem.with_name(f"{stem.name}_{instruction_set}{suffix}")
+        if path.exists():
+            try:
+                return ctypes.CDLL(str(path))
+            except OSError as error:
+                return f"the C++ kernels do not load ({error})"
+    return "the C++ kernels were not built when the package was installed"
+
+
+_PROBE = Path(__file__).with_name("cpu_probe")
+
+
+def instruction_sets() -> tuple[str, ...]:
+    """The builds that this machine can run, slowest first."""
+    probe = _load(_PROBE, "portable")
+    return () if isinstance(probe, str) else _INSTRUCTION_SETS[: probe.instruction_level() + 1]
+
+
+def _instruction_set() -> str | None:
+    available, wanted = instruction_sets(), os.environ.get(SETTING, "").lower()
+    if not wanted:
+        return available[-1] if available else None
+    if wanted not in ("none", *available):
+        raise ValueError(
+            f"`{SETTING}` must be one of {('none', *available)} on this machine, got {wanted!r}."
+        )
+    return None if wanted == "none" else wanted
+
+
+def threads() -> int:
+    """How many threads a kernel may use: as many as TensorFlow's own operations."""
+    limit = tf.config.threading.get_intra_op_parallelism_threads()
+    limit = limit or int(os.environ.get("TF_NUM_INTRAOP_THREADS") or 0)
+    if limit > 0:
+        return limit
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _obstacle(stem: Path) -> str | None:
+    """Why a kernel that the user has not switched off cannot run, if there is a reason."""
+    library = _load(stem, _instruction_set() or "portable")
+    if isinstance(library, str):
+        return library
+    probe = _load(_PROBE, "portable")
+    return probe if isinstance(probe, str) else None
+
+
+def _switched_off() -> str | None:
+    if os.environ.get(SETTING, "").lower() == "none":
+        return f"{SETTING} is set to 'none'"
+    return "TensorFlow sees a GPU" if tf.config.get_visible_devices("GPU") else None
+
+
+def kernel_info() -> dict[str, Any]:
+    """Tell whether layers run their C++ kernels, and how.
+
+    A kernel takes the forward pass in float32 on a CPU, in eager and graph mode. A layer built with
+    `native=False` always runs its TensorFlow definition. The environment variable `E2ECOMMS_KERNEL`
+    does that for all layers (`none`), or picks a build (`portable`, `avx2`, `avx512`).
+
+    Returns:
+        `"native"` (is the C++ in use), `"instruction_set"`, `"threads"`, and `"reason"`, which
+        says why not and is otherwise `None`.
+
+    Example:
+        >>> sorted(e2e.kernel_info())
+        ['instruction_set', 'native', 'reason', 'threads']
+    """
+    reason = _switched_off() or next(filter(None, map(_obstacle, Kernel.stems)), None)
+    return {
+        "native": reason is None,
+        "instruction_set": None if reason else _instruction_set(),
+        "threads": threads(),
+        "reason": reason,
+    }
+
+
+@functools.cache
+def _warn_once(obstacle: str) -> None:
+    warnings.warn(
+        f"e2ecomms will simulate several times slower, because {obstacle}. Install a C++17 "
+        f"compiler (GCC or Clang) and reinstall the package, or set {SETTING}=none to accept it.",
+        RuntimeWarning,
+        stacklevel=3,
+    )
+
+
+def _as_c_argument(value: Any) -> Any:
+    if value is None:
+        return ctypes.c_void_p()
+    if isinstance(value, np.ndarray):
+        if not value.flags.c_contiguous:
+            raise ValueError("A kernel needs C-contiguous arrays.")
+        return ctypes.c_void_p(value.ctypes.data)
+    if isinstance(value, float | np.floating):
+        return ctypes.c_double(float(value))
+    return ctypes.c_int64(int(value))
+
+
+class Kernel:
+    """The C++ file `name`.cpp in the folder of the module `beside`. It is loaded on first use."""
+
+    stems: list[Path] = []  # noqa: RUF012 (all kernels of the package, for `kernel_info`)
+
+    def __init__(self, beside: str, name: str) -> None:
+        self._stem = Path(beside).with_name(name)
+        Kernel.stems.append(self._stem)
+
+    def serves(self, dtype: Any) -> bool:
+        """Whether the kernel can take a call that is now being made in precision `dtype`."""
+        if tf.as_dtype(dtype) != tf.float32 or _switched_off() or in_xla() or in_export():
+            return False
+        if obstacle := _obstacle(self._stem):
+            _warn_once(obstacle)
+        return obstacle is None
+
+    def __call__(self, function: str, *arguments: Any) -> None:
+        """Call an entry point with the GIL released. Arrays go as pointers, `None` as null."""
+        library = _load(self._stem, _instruction_set() or "portable")
+        if isinstance(library, str):
+            raise RuntimeError(f"`{function}` cannot run, because {library}.")
+        if status := getattr(library, function)(*map(_as_c_argument, arguments)):
+            error, text = _FAILURES[status]
+            raise error(f"The kernel `{function}` {text}.")
+
+
+def call_numpy(
+    function: Callable[..., Sequence[np.ndarray]],
+    inputs: Sequence[tf.Tensor],
+    outputs: Sequence[tf.TensorSpec],
+) -> list[tf.Tensor]:
+    """Run a NumPy function on tensors, in eager or graph mode. It must not write to its inputs."""
+
+    def run(*arrays: Any) -> list[np.ndarray]:
+        return list(function(*(np.asarray(array, order="C") for array in arrays)))
+
+    if tf.executing_eagerly():
+        return [tf.convert_to_tensor(result) for result in run(*inputs)]
+    results = tf.numpy_function(run, inputs, [spec.dtype for spec in outputs], stateful=False)
+    return [
+        tf.ensure_shape(result, spec.shape)
+        for result, spec in zip(tf.nest.flatten(results), outputs, strict=True)
+    ]
+
+
+def accelerate(
+    native: Callable[..., Sequence[np.ndarray]],
+    definition: Callable[..., Sequence[tf.Tensor]],
+    inputs: Sequence[tf.Tensor],
+    outputs: Sequence[tf.TensorSpec],
+) -> list[tf.Tensor]:
+    """Take the values from `native` and the gradient from `definition`.
+
+    Both map `inputs` to a sequence like `outputs`. The definition runs only when a gradient is
+    asked for. It must not read variables: pass their values among the inputs.
+    """
+
+    @tf.custom_gradient
+    def forward(*tensors: tf.Tensor) -> tuple[list[tf.Tensor], Callable[..., Any]]:
+        def backward(*upstream: tf.Tensor) -> list[tf.Tensor | None]:
+            watched = [t for t in tensors if t.dtype.is_floating or t.dtype.is_complex]
+            with tf.GradientTape() as tape:
+                tape.watch(watched)
+                results = definition(*tensors)
+            smooth = [i for i, spec in enumerate(outputs) if not spec.dtype.is_integer]
+            found = tape.gradient(
+                [results[i] for i in smooth], watched, [upstream[i] for i in smooth]
+            )
+            by_input = {id(t): gradient for t, gradient in zip(watched, found, strict=True)}
+            # `pop`: a tensor that was passed twice must receive its gradient once.
+            return [by_input.pop(id(t), None) for t in tensors]
+
+        return call_numpy(native, tensors, outputs), backward
+
+    return list(forward(*(tf.convert_to_tensor(tensor) for tensor in inputs)))

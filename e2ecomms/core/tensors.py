@@ -1,0 +1,144 @@
+"""Turning what a layer is called on into checked tensors, and reshaping their last axis."""
+
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+
+from .tracing import in_xla
+
+
+def complex_dtype(real_dtype: Any) -> tf.DType:
+    """complex64 for float32, and complex128 for float64."""
+    return tf.complex128 if tf.as_dtype(real_dtype) == tf.float64 else tf.complex64
+
+
+def as_tensor(value: Any) -> tf.Tensor:
+    """A tensor, by way of NumPy so that Python floats keep their precision."""
+    if tf.is_tensor(value) or any(map(tf.is_tensor, tf.nest.flatten(value))):
+        return tf.convert_to_tensor(value)
+    return tf.convert_to_tensor(np.asarray(value))
+
+
+def require(holds: tf.Tensor, values: tf.Tensor, expectation: str) -> tf.Tensor:
+    """Return `values`, but fail with the first of them for which `holds` is false.
+
+    Known values raise `ValueError`. A graph fails with the same text when it runs. XLA cannot
+    raise, so there the check is left out.
+    """
+    if tf.executing_eagerly():
+        if not np.all(holds):
+            raise ValueError(f"{expectation}, got {np.asarray(values)[~np.asarray(holds)][0]}.")
+        return values
+    if in_xla():
+        return values
+    passed = tf.reduce_all(holds)
+    tf.cond(
+        passed,
+        tf.no_op,
+        lambda: tf.raw_ops.Assert(
+            condition=passed,
+            data=[f"{expectation}, got", tf.reshape(values, [-1])[tf.argmin(_flat(holds))]],
+        ),
+    )
+    return values
+
+
+def _flat(mask: tf.Tensor) -> tf.Tensor:
+    return tf.cast(tf.reshape(mask, [-1]), tf.int32)
+
+
+def as_real(name: str, value: Any, dtype: Any) -> tf.Tensor:
+    """A real tensor of `dtype`."""
+    tensor = as_tensor(value)
+    if tensor.dtype.is_complex or tensor.dtype == tf.string:
+        raise TypeError(f"`{name}` must be real, got dtype {tensor.dtype.name}.")
+    return tf.cast(tensor, dtype)
+
+
+def as_signal(name: str, value: Any, dtype: Any) -> tf.Tensor:
+    """A signal in the precision of `dtype`. A complex one stays complex, a real one real."""
+    tensor = as_tensor(value)
+    if tensor.dtype.is_complex:
+        return tf.cast(tensor, complex_dtype(dtype))
+    return as_real(name, tensor, dtype)
+
+
+def as_bits(name: str, value: Any, dtype: Any) -> tf.Tensor:
+    """Zeros and ones of `dtype`, from floats, integers or booleans."""
+    bits = as_real(name, value, dtype)
+    return require(tf.equal(bits * bits, bits), bits, f"`{name}` must hold only 0 and 1")
+
+
+def as_llrs(name: str, value: Any, dtype: Any) -> tf.Tensor:
+    """Real LLRs of `dtype`. They may be infinite, but not NaN."""
+    llr = as_real(name, value, dtype)
+    return require(tf.equal(llr, llr), llr, f"`{name}` must hold no NaN")
+
+
+def energy(x: tf.Tensor) -> tf.Tensor:
+    """|x|², with a finite gradient at zero."""
+    if x.dtype.is_complex:
+        return tf.square(tf.math.real(x)) + tf.square(tf.math.imag(x))
+    return tf.square(x)
+
+
+def shape_of(x: tf.Tensor) -> list[Any]:
+    """The shape of `x`: an `int` for each axis whose length is known, else a tensor."""
+    return [tf.shape(x)[axis] if size is None else size for axis, size in enumerate(x.shape)]
+
+
+def last_axis(
+    name: str, x: tf.Tensor, length: int | None = None, multiple_of: int = 1
+) -> tf.Tensor:
+    """Return `x`, whose last axis must have `length` entries, or a multiple of `multiple_of`."""
+    if x.shape.rank == 0:
+        raise ValueError(f"`{name}` must have shape [..., n], got a scalar.")
+    size = shape_of(x)[-1]
+    wanted = f"a multiple of {multiple_of}" if length is None else length
+    expectation = f"The last axis of `{name}` must have {wanted} entries"
+    fits = size % multiple_of == 0 if length is None else size == length
+    if tf.is_tensor(size):
+        require(fits, size, expectation)
+        return x if length is None else tf.ensure_shape(x, [*x.shape[:-1], length])
+    if not fits:
+        raise ValueError(f"{expectation}, got {size} (shape {tuple(x.shape)}).")
+    return x
+
+
+def split_last(x: tf.Tensor, size: int) -> tf.Tensor:
+    """`[..., s * size]` to `[..., s, size]`."""
+    *leading, length = shape_of(x)
+    return tf.reshape(x, [*leading, length // size, size])
+
+
+def merge_last(x: tf.Tensor) -> tf.Tensor:
+    """`[..., s, size]` to `[..., s * size]`."""
+    *leading, count, size = shape_of(x)
+    return tf.reshape(x, [*leading, count * size])
+
+
+def as_rows(x: tf.Tensor) -> tf.Tensor:
+    """`[..., n]` to `[rows, n]`."""
+    return tf.reshape(x, [-1, shape_of(x)[-1]])
+
+
+def from_rows(rows: tf.Tensor, like: tf.Tensor) -> tf.Tensor:
+    """`[rows, k]` to `[..., k]`, with the leading axes of `like`."""
+    return tf.reshape(rows, [*shape_of(like)[:-1], shape_of(rows)[-1]])
+
+
+def align_left(name: str, value: tf.Tensor, like: tf.Tensor) -> tf.Tensor:
+    """Append axes to `value` so that its first axes meet the first axes of `like`."""
+    if value.shape.rank == 0:
+        return value
+    fits = value.shape.rank <= like.shape.rank and all(
+        ours in (None, 1) or theirs in (None, ours)
+        for ours, theirs in zip(value.shape, like.shape, strict=False)
+    )
+    if not fits:
+        raise ValueError(
+            f"`{name}` must be a scalar or match the first axes of the input {tuple(like.shape)}, "
+            f"got shape {tuple(value.shape)}."
+        )
+    return value[(..., *[tf.newaxis] * (like.shape.rank - value.shape.rank))]

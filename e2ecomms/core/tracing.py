@@ -1,0 +1,45 @@
+"""Which of TensorFlow's modes the calling code runs in."""
+
+import sys
+from collections.abc import Callable
+from types import FrameType
+from typing import Any
+
+import tensorflow as tf
+
+_EXPORTERS = ("keras.src.export.", "tensorflow.python.saved_model.", "tensorflow.lite.")
+
+
+def in_xla() -> bool:
+    """Whether the caller is being traced for XLA."""
+    return not tf.executing_eagerly() and tf.__internal__.get_enclosing_xla_context() is not None
+
+
+def in_export() -> bool:
+    """Whether the caller is being traced for a SavedModel, which cannot call back into Python."""
+    if tf.executing_eagerly():
+        return False
+    # Keras traces before it starts saving and sets no flag, so only the call stack shows it.
+    frame: FrameType | None = sys._getframe()
+    while frame is not None:
+        if frame.f_globals.get("__name__", "").startswith(_EXPORTERS):
+            return True
+        frame = frame.f_back
+    return False
+
+
+class Compiled:
+    """`function` under XLA, also when the code around it is eager or a plain graph.
+
+    It is traced anew for each kind of input, but not for each batch size. Inside XLA or an export
+    it is simply called. Unlike a `tf.function`, it is not picked up by a layer's SavedModel.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        self._compiled = tf.function(
+            function, jit_compile=True, reduce_retracing=True, autograph=False
+        )
+
+    def __call__(self, *args: Any) -> Any:
+        return (self._function if in_xla() or in_export() else self._compiled)(*args)

@@ -1,0 +1,3 @@
+"""Constellations, mappers and demappers."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The trained models that ship with the package."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Error-rate sweeps and their results."""
+
+__all__: list[str] = []

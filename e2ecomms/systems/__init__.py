@@ -1,0 +1,3 @@
+"""Whole systems, as Keras models."""
+
+__all__: list[str] = []

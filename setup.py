@@ -1,0 +1,53 @@
+"""Build each `*_kernel.cpp` once per instruction set. A failed build leaves a slower install."""
+
+import platform
+from pathlib import Path
+
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+
+# Keep in step with `core/cpu_probe.cpp`, which picks among these at run time.
+INSTRUCTION_SETS = {"portable": []}
+if platform.machine().lower() in ("x86_64", "amd64"):
+    INSTRUCTION_SETS["avx2"] = ["-mavx2", "-mfma"]
+    INSTRUCTION_SETS["avx512"] = ["-mavx512f", "-mavx512dq", "-mavx512bw", "-mavx512vl", "-mfma"]
+
+CORE = Path("e2ecomms/core")
+FLAGS = ["-std=c++17", "-O3", "-g0", "-pthread", "-fvisibility=hidden", "-fno-math-errno"]
+
+
+def library(source: Path, instruction_set: str) -> Extension:
+    """One shared library, so that the linker cannot mix code for different processors."""
+    return Extension(
+        f"{'.'.join(source.with_suffix('').parts)}_{instruction_set}",
+        sources=[source.as_posix()],
+        depends=sorted(h.as_posix() for h in {*CORE.glob("*.h"), *source.parent.glob("*.h")}),
+        include_dirs=[CORE.as_posix()],
+        extra_compile_args=FLAGS + INSTRUCTION_SETS[instruction_set],
+        extra_link_args=["-pthread"],
+        language="c++",
+        optional=True,
+    )
+
+
+class BuildKernels(build_ext):
+    """The kernels are plain C libraries for `ctypes`, with no Python entry point."""
+
+    def get_export_symbols(self, ext: Extension) -> list[str]:
+        return []
+
+    def build_extensions(self) -> None:
+        # The builds of one source share an object file's name, so they must take turns.
+        self.parallel = None
+        super().build_extensions()
+
+
+setup(
+    ext_modules=[library(CORE / "cpu_probe.cpp", "portable")]
+    + [
+        library(source, instruction_set)
+        for source in sorted(Path("e2ecomms").rglob("*_kernel.cpp"))
+        for instruction_set in INSTRUCTION_SETS
+    ],
+    cmdclass={"build_ext": BuildKernels},
+)
