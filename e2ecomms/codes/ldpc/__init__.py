@@ -1,3 +1,6 @@
 """Low-density parity-check codes."""
 
-__all__: list[str] = []
+from .code import LDPCCode
+from .encoder import LDPCEncoder
+
+__all__ = ["LDPCCode", "LDPCEncoder"]

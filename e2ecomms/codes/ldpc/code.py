@@ -1,0 +1,244 @@
+"""An LDPC code as a plain value."""
+
+import hashlib
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse
+
+from ...core import checks
+from ...core.layer import register
+from . import ieee, packing
+from .girth import girth
+from .matrices import binary_matrix, column_indices
+from .triangulation import Triangulation, choose_parity, with_parity
+
+# The version of what `get_config` writes.
+_FORMAT = 1
+_POSITIONS = ("transmitted", "shortened", "info_positions")
+
+
+@register
+class LDPCCode:
+    r"""The binary words :math:`c` that satisfy every parity check.
+
+    .. math:: H c = 0 \pmod 2
+
+    A code cannot be changed. Two are equal if they have the same matrix and send the same bits for
+    each message, whatever their names.
+
+    Args:
+        H: The parity-check matrix of zeros and ones: an array, nested lists or a SciPy sparse
+            matrix. Its rows need not be independent.
+        transmitted: The column of `H` that is sent at each position. Leave a column out to puncture
+            it, or list it again to repeat it. By default all that are not shortened, in order.
+        shortened: Columns that are always zero, and are not sent.
+        info_positions: The column that carries each bit of the message. By default the first `k`
+            that are not shortened, or if those cannot be chosen freely, a set that can.
+        name: A label for people.
+
+    Example:
+        >>> e2e.LDPCCode([[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]])
+        <LDPCCode: n=7, k=4, 3 checks, 12 edges>
+        >>> code = e2e.LDPCCode.wifi(648, "1/2")
+        >>> e2e.LDPCCode(code.H, transmitted=range(540)).rate
+        0.6
+    """
+
+    def __init__(
+        self,
+        H: Any,
+        *,
+        transmitted: Any = None,
+        shortened: Any = None,
+        info_positions: Any = None,
+        name: str | None = None,
+    ) -> None:
+        self._name = None if name is None else checks.instance("name", name, str)
+        self._H = binary_matrix("H", H)
+        width = self._H.shape[1]
+        self._shortened = np.sort(
+            column_indices("shortened", [] if shortened is None else shortened, width)
+        )
+        unknown = np.setdiff1d(np.arange(width), self._shortened)
+        self._transmitted = unknown
+        if transmitted is not None:
+            self._transmitted = self._unshortened("transmitted", transmitted, repeats=True)
+
+        # `LDPCEncoder` works from this, so that a large code is solved only once.
+        self._triangulation = choose_parity(self._H, unknown)
+        self._info_positions = np.setdiff1d(unknown, self._triangulation.parity_columns)
+        if not self.k:
+            raise ValueError(
+                f"`H` must leave room for a message, got rank {len(unknown)} on {len(unknown)} "
+                f"columns that are not shortened (shape {self._H.shape}). Its rows are the checks: "
+                "is it transposed?"
+            )
+        if self.n < self.k:
+            raise ValueError(f"`transmitted` must have at least k = {self.k} bits, got {self.n}.")
+        if info_positions is not None:
+            wanted = self._unshortened("info_positions", info_positions)
+            self._triangulation = self._solve_around(wanted, unknown)
+            self._info_positions = wanted
+
+        arrays = [self._H.indptr, self._H.indices, *(getattr(self, key) for key in _POSITIONS)]
+        digest = hashlib.sha256(repr([width, *map(len, arrays)]).encode())
+        for array in (*arrays, self._H.data):
+            array.flags.writeable = False
+            digest.update(array.tobytes())
+        self._digest = digest.digest()
+
+    def _unshortened(self, name: str, value: Any, *, repeats: bool = False) -> np.ndarray:
+        columns = column_indices(name, value, self._H.shape[1], repeats=repeats)
+        if (both := np.intersect1d(columns, self._shortened)).size:
+            raise ValueError(f"`{name}` must hold no shortened column, got {both[0]}.")
+        return columns
+
+    def _solve_around(self, info_positions: np.ndarray, unknown: np.ndarray) -> Triangulation:
+        if len(info_positions) != self.k:
+            raise ValueError(
+                f"`info_positions` must have k = {self.k} entries, got {len(info_positions)}."
+            )
+        if np.array_equal(np.sort(info_positions), self._info_positions):
+            return self._triangulation
+        parity = np.setdiff1d(unknown, info_positions)
+        if found := with_parity(self._H, parity, rank=len(parity)):
+            return found
+        raise ValueError(
+            "`info_positions` must be columns that can be chosen freely, but the checks tie some "
+            f"of {np.array2string(info_positions, threshold=16)} to each other."
+        )
+
+    @classmethod
+    def wifi(cls, n: int, rate: str) -> Self:
+        """A code of IEEE 802.11n.
+
+        Args:
+            n: 648, 1296 or 1944.
+            rate: `"1/2"`, `"2/3"`, `"3/4"` or `"5/6"`.
+
+        Example:
+            >>> e2e.LDPCCode.wifi(1296, "1/2")
+            <LDPCCode '802.11n rate 1/2': n=1296, k=648, 648 checks, 4644 edges>
+        """
+        return cls(ieee.wifi_matrix(checks.integer("n", n), rate), name=f"802.11n rate {rate}")
+
+    @classmethod
+    def wimax(cls, n: int, rate: str) -> Self:
+        """A code of IEEE 802.16e.
+
+        Args:
+            n: 576 to 2304, in steps of 96.
+            rate: `"1/2"`, `"2/3A"`, `"2/3B"`, `"3/4A"`, `"3/4B"` or `"5/6"`.
+
+        Example:
+            >>> e2e.LDPCCode.wimax(576, "3/4A").k
+            432
+        """
+        return cls(ieee.wimax_matrix(checks.integer("n", n), rate), name=f"802.16e rate {rate}")
+
+    @property
+    def H(self) -> scipy.sparse.csr_array:
+        """The parity-check matrix as given: uint8, with sorted indices. Copy it to change it."""
+        # A new wrapper each time: SciPy changes a matrix by swapping its arrays for others.
+        H = self._H
+        return scipy.sparse.csr_array((H.data, H.indices, H.indptr), H.shape)
+
+    @property
+    def n(self) -> int:
+        """The number of bits transmitted."""
+        return len(self._transmitted)
+
+    @property
+    def k(self) -> int:
+        """The number of bits in a message: the columns that are not shortened, less their rank."""
+        return len(self._info_positions)
+
+    @property
+    def rate(self) -> float:
+        """`k / n`."""
+        return self.k / self.n
+
+    @property
+    def info_positions(self) -> np.ndarray:
+        """The column of `H` that carries each bit of the message, `[k]`."""
+        return self._info_positions
+
+    @property
+    def transmitted(self) -> np.ndarray:
+        """The column of `H` that is sent at each position, `[n]`."""
+        return self._transmitted
+
+    @property
+    def shortened(self) -> np.ndarray:
+        """The columns of `H` that are always zero and are not sent, in rising order."""
+        return self._shortened
+
+    @property
+    def name(self) -> str | None:
+        """The label, if there is one."""
+        return self._name
+
+    def girth(self) -> float:
+        """The length of the shortest cycle in the Tanner graph of `H`: an `int`, or `math.inf`.
+
+        Example:
+            >>> e2e.LDPCCode.wifi(1296, "1/2").girth()
+            6
+        """
+        return girth(self._H)
+
+    def __eq__(self, other: object) -> bool:
+        return self._digest == other._digest if isinstance(other, LDPCCode) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+    def __repr__(self) -> str:
+        rows, width = self._H.shape
+        sent = len(np.unique(self._transmitted))
+        counts = {
+            "checks": rows,
+            "edges": self._H.nnz,
+            "punctured": width - len(self._shortened) - sent,
+            "shortened": len(self._shortened),
+            "repeated": self.n - sent,
+        }
+        details = "".join(f", {count} {what}" for what, count in counts.items() if count)
+        label = "" if self._name is None else f" {self._name!r}"
+        return f"<{type(self).__name__}{label}: n={self.n}, k={self.k}{details}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # NumPy's own copies would be writeable.
+        return type(self).from_config, (self.get_config(),)
+
+    def get_config(self) -> dict[str, Any]:
+        """The code as JSON values. It lists `info_positions`, so the encoding can never change."""
+        by_column = self._H.tocsc()
+        return {
+            "format": _FORMAT,
+            "name": self._name,
+            "checks": int(self._H.shape[0]),
+            "column_starts": packing.pack(by_column.indptr),
+            "rows": packing.pack(by_column.indices),
+            **{key: packing.pack(getattr(self, key)) for key in _POSITIONS},
+        }
+
+    @classmethod
+    def from_config(cls, config: dict[str, Any]) -> Self:
+        """The code that `get_config` described."""
+        if config.get("format") != _FORMAT:
+            raise ValueError(
+                f"This `LDPCCode` was saved in format {config.get('format')!r}, and this release "
+                f"reads format {_FORMAT}. Upgrade e2ecomms."
+            )
+        starts, rows = (packing.unpack(key, config[key]) for key in ("column_starts", "rows"))
+        try:
+            H = scipy.sparse.csc_array(
+                (np.ones(len(rows)), rows, starts), (config["checks"], len(starts) - 1)
+            )
+            H.check_format()
+        except ValueError as error:
+            raise ValueError(f"The matrix of a saved `LDPCCode` is damaged: {error}.") from error
+        positions = {key: packing.unpack(key, config[key]) for key in _POSITIONS}
+        return cls(H, name=config["name"], **positions)

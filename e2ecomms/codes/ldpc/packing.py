@@ -1,0 +1,26 @@
+"""Long lists of indices as short text, for the JSON inside a saved model."""
+
+import base64
+import zlib
+
+import numpy as np
+
+
+def pack(indices: np.ndarray) -> str:
+    """Base64 of zlib of the successive differences, as int32 with all lowest bytes first.
+
+    Differences repeat in any structured matrix, and their high bytes do even in a random one.
+    """
+    steps = np.diff(indices, prepend=0).astype("<i4")
+    planes = steps.view(np.uint8).reshape(-1, 4).T
+    return base64.b64encode(zlib.compress(planes.tobytes())).decode("ascii")
+
+
+def unpack(name: str, text: str) -> np.ndarray:
+    """The indices that `pack` was given."""
+    try:
+        octets = zlib.decompress(base64.b64decode(text, validate=True))
+        planes = np.frombuffer(octets, np.uint8).reshape(4, -1)
+    except (TypeError, ValueError, zlib.error) as error:
+        raise ValueError(f"`{name}` of a saved `LDPCCode` is damaged: {error}.") from error
+    return np.cumsum(np.frombuffer(planes.T.tobytes(), "<i4"), dtype=np.int64)
