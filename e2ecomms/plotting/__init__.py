@@ -1,3 +1,5 @@
 """Pictures. matplotlib is imported only when one is drawn."""
 
-__all__: list[str] = []
+from .curves import plot_error_rates
+
+__all__ = ["plot_error_rates"]

@@ -1,3 +1,6 @@
 """Error-rate sweeps and their results."""
 
-__all__: list[str] = []
+from .error_rates import ErrorRates
+from .sweep import simulate
+
+__all__ = ["ErrorRates", "simulate"]

@@ -1,0 +1,38 @@
+"""Versioned JSON files with a list of points, laid out for people to read."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from ..core.files import PathLike, atomic_path
+
+
+def write_document(path: PathLike, kind: str, version: int, content: dict[str, Any]) -> None:
+    """Write `content` atomically: a line for each entry, and for each of `content["points"]`."""
+    entries = {"format": f"e2ecomms.{kind}", "version": version, **content}
+    points = ",".join(f"\n    {json.dumps(p, allow_nan=False)}" for p in entries.pop("points"))
+    lines = [f'  "{key}": {json.dumps(value, allow_nan=False)},' for key, value in entries.items()]
+    with atomic_path(path) as draft:
+        draft.write_text("\n".join(["{", *lines, f'  "points": [{points}\n  ]', "}\n"]), "utf-8")
+
+
+def read_document(path: PathLike, kind: str, newest_version: int) -> dict[str, Any]:
+    """The content of a file that `write_document` wrote, or a `ValueError` that says why not."""
+    name = repr(os.fspath(path))
+    try:
+        content = json.loads(Path(path).read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{name} is damaged or is not JSON: {error}.") from None
+    found = content.pop("format", None) if isinstance(content, dict) else None
+    if found != f"e2ecomms.{kind}":
+        raise ValueError(f"{name} must have the format 'e2ecomms.{kind}', got {found!r}.")
+    version = content.pop("version", None)
+    if type(version) is not int or version < 1:
+        raise ValueError(f"{name} is damaged: its version is {version!r}.")
+    if version > newest_version:
+        raise ValueError(
+            f"{name} was saved in version {version} of its format, and this release reads up to "
+            f"{newest_version}. Upgrade e2ecomms."
+        )
+    return content
