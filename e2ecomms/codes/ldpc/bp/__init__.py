@@ -1,0 +1,5 @@
+"""Belief propagation: the layer, its TensorFlow definition and its C++ kernel."""
+
+from .decoder import BPDecoder
+
+__all__ = ["BPDecoder"]

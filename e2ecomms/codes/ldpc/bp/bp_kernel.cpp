@@ -1,0 +1,205 @@
+// Belief propagation with one codeword in each vector lane. A lane whose codeword has finished is
+// refilled with the next one. `definition.py` defines the results.
+#include <numeric>
+
+#include "engines.h"
+#include "kernel.h"
+
+namespace {
+
+// Some columns of H.
+struct Positions {
+    const int32_t* column;
+    int64_t size;
+    bool leading = true;  // They are 0, 1, 2, ..., so a plain copy serves.
+
+    Positions(const int32_t* column, int64_t size) : column(column), size(size) {
+        for (int64_t i = 0; i < size; ++i) leading &= column[i] == i;
+    }
+
+    bool below(int64_t limit) const {
+        return std::all_of(column, column + size, [=](int32_t v) { return 0 <= v && v < limit; });
+    }
+
+    void pick(const float* from, float* to) const {
+        if (leading) std::copy_n(from, size, to);
+        else for (int64_t i = 0; i < size; ++i) to[i] = from[column[i]];
+    }
+};
+
+// Arrays have a row per codeword. All but `llr` may be null.
+struct Batch {
+    Positions transmitted, shortened, info;
+    int64_t iterations;
+    bool early_stop;
+    int64_t rows;
+    const float *llr, *messages_in;
+    float *codeword_out, *info_out, *messages_out, *done_out;
+};
+
+inline float limited(float llr) {
+    llr = llr < CHANNEL_LIMIT ? llr : CHANNEL_LIMIT;
+    return llr > -CHANNEL_LIMIT ? llr : -CHANNEL_LIMIT;
+}
+
+// What the channel says about each column of H.
+void channel_llrs(const Batch& batch, int64_t row, int64_t columns, float* to) {
+    const Positions& sent = batch.transmitted;
+    const float* from = batch.llr + row * sent.size;
+    if (sent.leading) {
+        int64_t i = 0;
+        for (; i + LANES <= sent.size; i += LANES)
+            store(to + i, vclamp(load(from + i), -CHANNEL_LIMIT, CHANNEL_LIMIT));
+        std::transform(from + i, from + sent.size, to + i, limited);
+        std::fill(to + sent.size, to + columns, 0.0f);
+    } else {
+        std::fill_n(to, columns, 0.0f);
+        for (int64_t i = 0; i < sent.size; ++i) to[sent.column[i]] += limited(from[i]);
+        for (int64_t v = 0; v < columns; v += LANES)
+            store(to + v, vclamp(load(to + v), -CHANNEL_LIMIT, CHANNEL_LIMIT));
+    }
+    for (int64_t i = 0; i < batch.shortened.size; ++i) to[batch.shortened.column[i]] = -CHANNEL_LIMIT;
+}
+
+// Those of the `candidates` whose hard decisions satisfy every check.
+Ints satisfied(const Graph& graph, const Floats* posterior, float undecided, Ints candidates) {
+    for (int64_t c = 0; c < graph.checks && (c % 8 || any(candidates)); ++c) {
+        Ints parity{};  // In the sign bit.
+        for (int32_t e = graph.check_start[c]; e < graph.check_start[c + 1]; ++e)
+            parity ^= (Ints)(undecided - posterior[graph.edge_column[e]]);
+        candidates &= ~(parity >> 31);
+    }
+    return candidates;
+}
+
+// One thread's share of the batch.
+template <class Engine>
+class Worker {
+    static constexpr bool CARRIES = !std::is_same_v<Engine, RatioEngine>;
+    const Graph& graph;
+    const Batch& batch;
+    Engine engine;
+    Jobs& jobs;  // Each is `LANES` rows, so that threads do not all end on half-empty vectors.
+    int64_t next_row = 0, end_row = 0;
+    std::vector<float> staging;
+    int64_t row_in[LANES] = {};
+    Ints busy{}, iterations_left{};
+
+    float* staged(int lane) { return staging.data() + lane * padded(graph.columns); }
+
+    bool take_row(int64_t& row) {
+        if (int64_t job; next_row == end_row) {
+            if (!jobs.take(job)) return false;
+            next_row = job * LANES;
+            end_row = std::min(next_row + LANES, batch.rows);
+        }
+        row = next_row++;
+        return true;
+    }
+
+    void refill() {
+        Ints fresh{};
+        float* llr[LANES] = {};
+        const float* messages[LANES] = {};
+        for (int lane = 0; lane < LANES; ++lane) {
+            if (busy[lane] || !take_row(row_in[lane])) continue;
+            fresh[lane] = busy[lane] = -1;
+            iterations_left[lane] = batch.iterations;
+            channel_llrs(batch, row_in[lane], graph.columns, llr[lane] = staged(lane));
+            if (batch.messages_in) messages[lane] = batch.messages_in + row_in[lane] * graph.edges;
+        }
+        if (!any(fresh)) return;
+        engine.start(fresh, llr);
+        if constexpr (CARRIES)
+            if (batch.messages_in) engine.carry_in(fresh, messages);
+    }
+
+    void retire(Ints finished, Ints done) {
+        float *llr[LANES] = {}, *messages[LANES] = {};
+        for (int lane = 0; lane < LANES; ++lane)
+            if (finished[lane]) llr[lane] = staged(lane);
+        engine.read(llr);
+        for (int lane = 0; lane < LANES; ++lane) {
+            if (!finished[lane]) continue;
+            const int64_t row = row_in[lane];
+            if (batch.codeword_out)
+                batch.transmitted.pick(llr[lane], batch.codeword_out + row * batch.transmitted.size);
+            if (batch.info_out) batch.info.pick(llr[lane], batch.info_out + row * batch.info.size);
+            if (batch.done_out) batch.done_out[row] = done[lane] ? 1 : 0;
+            if (batch.messages_out) messages[lane] = batch.messages_out + row * graph.edges;
+        }
+        if constexpr (CARRIES)
+            if (batch.messages_out) engine.carry_out(messages);
+        busy &= ~finished;
+    }
+
+public:
+    template <class... Settings>
+    Worker(const Graph& graph, const Batch& batch, Jobs& jobs, Settings... settings)
+        : graph(graph), batch(batch), engine(graph, settings...), jobs(jobs),
+          staging(LANES * padded(graph.columns)) {}
+
+    void run() {
+        for (refill(); any(busy); refill()) {
+            engine.iterate();
+            iterations_left += busy;  // True is -1.
+            const Ints spent = busy & (iterations_left == 0);
+            const Ints asked = batch.early_stop ? busy : batch.done_out ? spent : Ints{};
+            const Ints done = satisfied(graph, engine.posterior.data(), Engine::UNDECIDED, asked);
+            if (any(spent | done)) retire(spent | done, done);
+        }
+    }
+};
+
+template <class Engine, class... Settings>
+Status decode(const Graph& graph, const Batch& batch, int64_t threads, Settings... settings) {
+    const int64_t count = padded(batch.rows) / LANES;
+    Jobs jobs(count);
+    return run_threads(std::min(threads, count),
+                       [&] { Worker<Engine>(graph, batch, jobs, settings...).run(); });
+}
+
+void index_columns(Graph& graph) {
+    auto& start = graph.column_start;
+    start.assign(graph.columns + 2, 0);
+    for (int64_t e = 0; e < graph.edges; ++e) ++start[graph.edge_column[e] + int64_t{2}];
+    std::partial_sum(start.begin(), start.end(), start.begin());
+    graph.column_edge.resize(graph.edges);
+    for (int64_t e = 0; e < graph.edges; ++e) graph.column_edge[start[graph.edge_column[e] + 1]++] = e;
+}
+
+}  // namespace
+
+KERNEL int bp_decode(int64_t checks, int64_t columns, int64_t edges, const int32_t* check_start,
+                     const int32_t* edge_column, const int32_t* transmitted, int64_t n,
+                     const int32_t* shortened, int64_t num_shortened, const int32_t* info, int64_t k,
+                     int64_t iterations, int64_t min_sum, int64_t layered, int64_t early_stop,
+                     double scale, double offset, int64_t rows, int64_t threads, const float* llr,
+                     const float* messages_in, const float* weights, float* codeword_out,
+                     float* info_out, float* messages_out, float* done_out) try {
+    if (std::min({checks, columns, edges, n, num_shortened, k, rows, iterations - 1}) < 0) return BAD_SIZE;
+    if (std::max({columns, edges + 4, iterations}) > INT32_MAX) return BAD_SIZE;
+    if (check_start[0] != 0 || check_start[checks] != edges) return BAD_SIZE;
+    if (!std::is_sorted(check_start, check_start + checks + 1)) return BAD_INDEX;
+    const Batch batch{{transmitted, n}, {shortened, num_shortened}, {info, k}, iterations, early_stop != 0,
+                      rows, llr, messages_in, codeword_out, info_out, messages_out, done_out};
+    for (const Positions& some : {batch.transmitted, batch.shortened, batch.info, {edge_column, edges}})
+        if (!some.below(columns)) return BAD_INDEX;
+
+    Graph graph{checks, columns, edges, check_start, edge_column, {}, {}, 0};
+    for (int64_t c = 0; c < checks; ++c)
+        graph.max_degree = std::max(graph.max_degree, check_start[c + 1] - check_start[c]);
+    index_columns(graph);
+
+    if (min_sum) {
+        const MinSum rule{float(scale), float(offset)};
+        return layered ? decode<LogEngine<MinSum, true>>(graph, batch, threads, rule, weights)
+                       : decode<LogEngine<MinSum, false>>(graph, batch, threads, rule, weights);
+    }
+    if (layered) return decode<LogEngine<SumProduct, true>>(graph, batch, threads, SumProduct{}, weights);
+    if (weights || messages_in || messages_out)
+        return decode<LogEngine<SumProduct, false>>(graph, batch, threads, SumProduct{}, weights);
+    return decode<RatioEngine>(graph, batch, threads);
+} catch (const std::exception&) {
+    return NO_MEMORY;
+}

@@ -1,0 +1,47 @@
+"""What a check sends to its bits. Each rule maps `[degree, checks, codewords]` to the same."""
+
+import math
+from collections.abc import Callable
+
+import tensorflow as tf
+
+from .task import MIN_SUM_LIMIT, SUM_PRODUCT_LIMIT
+
+Rule = Callable[[tf.Tensor], tf.Tensor]
+
+
+def _of_the_others(
+    x: tf.Tensor, combine: Callable[[tf.Tensor, tf.Tensor], tf.Tensor], neutral: float
+) -> tf.Tensor:
+    """For each entry of the first axis, all the others combined."""
+    parts = tf.unstack(x)
+    if len(parts) == 1:
+        return x * 0 + neutral
+    before, after = [parts[0]], [parts[-1]]
+    for i in range(1, len(parts) - 1):
+        before.append(combine(before[-1], parts[i]))
+        after.append(combine(after[-1], parts[-1 - i]))
+    return tf.stack([after[-1], *map(combine, before[:-1], after[-2::-1]), before[-1]])
+
+
+def _signs(x: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+    """The sign of each input and of its answer. Neither is 0, so gradients pass an LLR of 0."""
+    one = tf.ones([], x.dtype)
+    sign = tf.where(x > 0, one, -one)
+    return sign, sign * tf.reduce_prod(-sign, 0)
+
+
+def sum_product(x: tf.Tensor) -> tf.Tensor:
+    """The tanh rule on the doubt 1 − |tanh(x/2)|, which stays exact where tanh would round to 1."""
+    sign, answer_sign = _signs(x)
+    odds = tf.exp(-sign * x)
+    doubt = _of_the_others(2 * odds / (1 + odds), lambda a, b: a * (1 - b) + b, 0.0)
+    doubt = tf.maximum(doubt, 2 / (1 + math.exp(SUM_PRODUCT_LIMIT)))
+    return answer_sign * tf.math.log(2 / doubt - 1)
+
+
+def min_sum(x: tf.Tensor, scale: float, offset: float) -> tf.Tensor:
+    """The least magnitude among the other inputs, less `offset`, times `scale`."""
+    sign, answer_sign = _signs(x)
+    least = tf.minimum(_of_the_others(sign * x, tf.minimum, MIN_SUM_LIMIT), MIN_SUM_LIMIT)
+    return answer_sign * (scale * tf.maximum(least - offset, 0))
