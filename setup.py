@@ -14,6 +14,7 @@ if platform.machine().lower() in ("x86_64", "amd64"):
 
 CORE = Path("e2ecomms/core")
 FLAGS = ["-std=c++17", "-O3", "-g0", "-pthread", "-fvisibility=hidden", "-fno-math-errno"]
+FLAGS += ["-Wno-uninitialized"]  # GCC 12 raises false alarms inside its own AVX-512 header.
 
 
 def library(source: Path, instruction_set: str) -> Extension:

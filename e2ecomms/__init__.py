@@ -13,7 +13,9 @@ if _keras.backend.backend() != "tensorflow":
 
 from . import channels, core, modulation, plotting, shipped, simulation, systems
 from .channels import *
+from .codes import interleaving as _interleaving
 from .codes import ldpc as _ldpc
+from .codes.interleaving import *
 from .codes.ldpc import *
 from .core import *
 from .modulation import *
@@ -28,6 +30,7 @@ __all__: list[str] = []
 __all__ += core.__all__
 __all__ += modulation.__all__
 __all__ += channels.__all__
+__all__ += _interleaving.__all__
 __all__ += _ldpc.__all__
 __all__ += systems.__all__
 __all__ += simulation.__all__

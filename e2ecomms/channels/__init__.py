@@ -1,3 +1,5 @@
 """Channels."""
 
-__all__: list[str] = []
+from .additive import AWGN
+
+__all__ = ["AWGN"]

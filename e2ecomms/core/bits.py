@@ -1,12 +1,13 @@
 """Random bits, and the labels that groups of bits spell."""
 
+import warnings
 from typing import Any
 
-import keras
 import numpy as np
 import tensorflow as tf
 
 from . import checks
+from .seeds import fixed_seed
 from .tensors import merge_last, split_last
 
 
@@ -46,7 +47,9 @@ def random_bits(batch_size: int, num_bits: int, seed: int | None = None) -> tf.d
     """
     batch_size = checks.integer("batch_size", batch_size)
     num_bits = checks.integer("num_bits", num_bits)
-    start = int(keras.random.SeedGenerator(checks.seed(seed)).state.numpy()[0])
+    start = fixed_seed(seed)
+    # `fit` warns that it cannot shuffle a dataset, and these bits need no shuffling.
+    warnings.filterwarnings("ignore", "`shuffle=True` was passed, but will be ignored since")
     passes = tf.Variable(0, dtype=tf.int64, trainable=False)
 
     def batch(key: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:

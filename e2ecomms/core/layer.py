@@ -5,7 +5,9 @@ from typing import Any
 
 import keras
 import numpy as np
+import tensorflow as tf
 
+from .files import atomic_path
 from .tensors import as_tensor
 
 # The version of what layers and models write into `.keras` files.
@@ -77,6 +79,23 @@ class Brick(Settings, keras.layers.Layer):
             *map(_array_as_tensor, args),
             **{name: _array_as_tensor(value) for name, value in kwargs.items()},
         )
+
+
+class System(Brick, keras.Model):
+    """A `Brick` that is a whole `keras.Model`."""
+
+    def fit(self, x: Any = None, *args: Any, **kwargs: Any) -> Any:
+        if isinstance(x, tf.data.Dataset):
+            kwargs.setdefault("shuffle", False)  # Keras would warn that it cannot shuffle.
+        return super().fit(x, *args, **kwargs)
+
+    def save(self, filepath: Any, overwrite: bool = True, **kwargs: Any) -> None:
+        """Write a `.keras` file. If that fails, an earlier file stays as it was."""
+        if not overwrite or not str(filepath).endswith(".keras") or "://" in str(filepath):
+            super().save(filepath, overwrite=overwrite, **kwargs)
+            return
+        with atomic_path(filepath) as draft:
+            super().save(draft, **kwargs)
 
 
 def _array_as_tensor(value: Any) -> Any:

@@ -1,3 +1,7 @@
 """Whole systems, as Keras models."""
 
-__all__: list[str] = []
+from .autoencoders import BitwiseAutoencoder, SymbolwiseAutoencoder
+from .coded import coded_link
+from .link import Link
+
+__all__ = ["BitwiseAutoencoder", "Link", "SymbolwiseAutoencoder", "coded_link"]

@@ -1,0 +1,78 @@
+"""Reordering the last axis, and undoing it."""
+
+from typing import Any, Self
+
+import numpy as np
+import tensorflow as tf
+
+from ...core import checks
+from ...core.layer import Brick, register
+from ...core.seeds import fixed_seed
+from ...core.tensors import last_axis
+
+
+@register
+class Interleaver(Brick):
+    r"""Reorder the last axis.
+
+    .. math:: y_i = x_{\pi_i}
+
+    `[..., n]` gives `[..., n]` of the same dtype: bits, LLRs or symbols.
+
+    Args:
+        permutation: :math:`\pi`, each of the numbers 0 to n − 1 once.
+
+    Example:
+        >>> e2e.Interleaver([2, 0, 1])([10, 11, 12]).numpy()
+        array([12, 10, 11])
+    """
+
+    def __init__(self, permutation: Any, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        order = np.asarray(permutation)
+        if order.ndim != 1 or not order.size or order.dtype.kind not in "iuf":
+            raise ValueError(
+                "`permutation` must be a flat list of positions, got "
+                f"shape {order.shape} and dtype {order.dtype}. `Interleaver.random(n)` draws one."
+            )
+        if (missing := np.setdiff1d(np.arange(order.size), order)).size:
+            raise ValueError(
+                f"`permutation` must hold each of 0 to {order.size - 1} once, "
+                f"but {missing[0]} is missing."
+            )
+        self.n = order.size
+        self.permutation = order.astype(np.int32)
+        self.inverse = np.argsort(self.permutation).astype(np.int32)
+        self.built = True
+
+    @classmethod
+    def random(cls, n: int, seed: int | None = None, **kwargs: Any) -> Self:
+        """A uniformly random permutation of `n` positions. It is drawn once, and saved."""
+        # NumPy keeps the draws of `RandomState` the same in every version.
+        generator = np.random.RandomState(fixed_seed(seed))
+        return cls(generator.permutation(checks.integer("n", n)), **kwargs)
+
+    def call(self, x: tf.Tensor) -> tf.Tensor:
+        return tf.gather(last_axis("x", x, self.n), self.permutation, axis=-1)
+
+
+@register
+class Deinterleaver(Brick):
+    r"""Undo an `Interleaver`.
+
+    .. math:: x_{\pi_i} = y_i
+
+    Args:
+        interleaver: The interleaver to undo.
+
+    Example:
+        >>> e2e.Deinterleaver(e2e.Interleaver([2, 0, 1]))([12, 10, 11]).numpy()
+        array([10, 11, 12])
+    """
+
+    def __init__(self, interleaver: Interleaver, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.interleaver = checks.instance("interleaver", interleaver, Interleaver)
+
+    def call(self, x: tf.Tensor) -> tf.Tensor:
+        return tf.gather(last_axis("x", x, self.interleaver.n), self.interleaver.inverse, axis=-1)

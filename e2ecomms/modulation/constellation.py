@@ -1,0 +1,168 @@
+"""A labelled set of points with unit mean energy."""
+
+from typing import Any, Self
+
+import numpy as np
+import tensorflow as tf
+
+from ..core import checks
+from ..core.layer import Brick, register
+from ..core.tensors import as_tensor, require
+from . import shapes
+
+MAX_BITS_PER_SYMBOL = 16
+
+
+def checked_m(m: Any) -> int:
+    """The number of bits per symbol."""
+    try:
+        return checks.integer("m", m, 1, MAX_BITS_PER_SYMBOL)
+    except ValueError as error:
+        raise ValueError(f"{error} It counts bits per symbol: 64 points have m = 6.") from None
+
+
+def as_coordinates(points: Any) -> np.ndarray:
+    """Points as rows of unit mean energy: `[2**m, 2]` if complex, `[2**m, 1]` if real."""
+    values = np.asarray(points)
+    if values.dtype.kind not in "iufc":
+        raise TypeError(f"`points` must be numbers, got dtype {values.dtype}.")
+    if values.ndim == 1:
+        values = np.stack([values.real, values.imag][: 1 + np.iscomplexobj(values)], -1)
+    if values.ndim != 2 or values.shape[1] not in (1, 2) or np.iscomplexobj(values):
+        raise ValueError(
+            f"`points` must have shape [2**m], or [2**m, 2] if real, got {np.shape(points)}."
+        )
+    count = len(values)
+    if count & (count - 1) or not 2 <= count <= 2**MAX_BITS_PER_SYMBOL:
+        raise ValueError(
+            f"`points` must number a power of two from 2 to {2**MAX_BITS_PER_SYMBOL}, got {count}."
+        )
+    if not np.isfinite(values).all() or not values.any():
+        raise ValueError(f"`points` must be finite and not all zero, got {np.asarray(points)}.")
+    values = values.astype(float) / np.abs(values).max()
+    return values / np.sqrt(np.sum(values**2) / count)
+
+
+def normalize(coordinates: tf.Tensor) -> tf.Tensor:
+    """Scale each set of points `[..., 2**m, parts]` to unit mean energy."""
+    energy = tf.reduce_mean(tf.reduce_sum(tf.square(coordinates), -1, True), -2, True)
+    # The floor keeps value and gradient finite if every point is zero.
+    return coordinates * tf.math.rsqrt(tf.maximum(energy, 1e-20))
+
+
+def _as_complex(coordinates: tf.Tensor) -> tf.Tensor:
+    real = coordinates[..., 0]
+    return tf.complex(real, coordinates[..., 1] if coordinates.shape[-1] == 2 else 0 * real)
+
+
+class PointSet(Brick):
+    """What mappers, demappers and pictures need from a constellation of either kind."""
+
+    m: int
+    is_real: bool
+
+    @property
+    def bits_per_symbol(self) -> int:
+        """`m`, spelled out."""
+        return self.m
+
+    @property
+    def points(self) -> tf.Tensor:
+        """The normalised points, complex `[2**m]`. A point's index is its label."""
+        return self.points_at(None)
+
+    def points_at(self, no: Any) -> tf.Tensor:
+        """The points that are used at the noise variance `no`, a number."""
+        tables, _ = self.tables(no, tf.zeros([]))
+        return _as_complex(tables[0])
+
+    def tables(self, no: Any, like: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor | None]:
+        """The sets of points in use, `[sets, 2**m, parts]`, and the set for each entry of `like`.
+
+        The second is `None` if one set serves all.
+        """
+        raise NotImplementedError
+
+    def look_up(self, labels: tf.Tensor, no: Any) -> tf.Tensor:
+        """The points for int32 labels that are known to be in range."""
+        tables, which = self.tables(no, labels)
+        points = tf.reshape(tables[..., 0] if self.is_real else _as_complex(tables), [-1])
+        return tf.gather(points, labels if which is None else which * 2**self.m + labels)
+
+    def call(self, labels: tf.Tensor, no: Any = None) -> tf.Tensor:
+        given = as_tensor(labels)
+        labels = tf.cast(given, tf.int32)
+        valid = (labels >= 0) & (labels < 2**self.m) & (tf.cast(labels, given.dtype) == given)
+        require(valid, given, f"`labels` must be integers from 0 to {2**self.m - 1}")
+        return self.look_up(labels, no)
+
+
+@register
+class Constellation(PointSet):
+    r"""A set of :math:`2^m` points, scaled to unit mean energy also while it is trained.
+
+    .. math:: c_i = p_i \Big/ \sqrt{2^{-m} \textstyle\sum_j |p_j|^2}
+
+    A point's index is its label, first bit most significant. Share one constellation between a
+    `Mapper` and a `Demapper`. Called as a layer, it turns integer labels into points.
+
+    Args:
+        points: The :math:`p_i`: complex `[2**m]`, or real and imaginary parts `[2**m, 2]`.
+            Real `[2**m]` points stay on the real line, and are mapped to a real signal.
+        trainable: Whether `fit` moves the points.
+
+    Example:
+        >>> e2e.Constellation.qam(2).points.numpy().round(2)
+        array([ 0.71+0.71j,  0.71-0.71j, -0.71+0.71j, -0.71-0.71j], dtype=complex64)
+    """
+
+    def __init__(self, points: Any, trainable: bool = False, **kwargs: Any) -> None:
+        super().__init__(trainable=checks.flag("trainable", trainable), **kwargs)
+        start = as_coordinates(points)
+        self.m = len(start).bit_length() - 1
+        self.is_real = start.shape[1] == 1
+        self.coordinates = self.add_weight(
+            start.shape, lambda shape, dtype: tf.constant(start, dtype), name="coordinates"
+        )
+        self.built = True
+
+    @classmethod
+    def qam(cls, m: int, trainable: bool = False, **kwargs: Any) -> Self:
+        """Square Gray QAM as in 3GPP TS 38.211, 5.1, for an even `m`."""
+        if checked_m(m) % 2:
+            raise ValueError(f"`m` must be even for square QAM, got {m}. Use `psk` or `apsk`.")
+        return cls(shapes.qam(int(m)), trainable, **kwargs)
+
+    @classmethod
+    def psk(cls, m: int, trainable: bool = False, **kwargs: Any) -> Self:
+        """Gray PSK, with label 0 at +1."""
+        return cls(shapes.psk(checked_m(m)), trainable, **kwargs)
+
+    @classmethod
+    def pam(cls, m: int, trainable: bool = False, **kwargs: Any) -> Self:
+        """Real Gray PAM. `pam(1)` is BPSK, which sends 0 as +1."""
+        return cls(shapes.pam(checked_m(m)), trainable, **kwargs)
+
+    @classmethod
+    def apsk(
+        cls, m: int, trainable: bool = False, *, ring_bits: int | None = None, **kwargs: Any
+    ) -> Self:
+        """Gray APSK: `2**ring_bits` rings of equally many points, spaced to resemble a Gaussian.
+
+        By default there are 2, 4 and 8 rings for m = 4, 6 and 8.
+        """
+        m = checked_m(m)
+        ring_bits = max(0, m // 2 - 1) if ring_bits is None else ring_bits
+        ring_bits = checks.integer("ring_bits", ring_bits, 0, m - 1)
+        return cls(shapes.apsk(m, ring_bits), trainable, **kwargs)
+
+    def tables(self, no: Any, like: tf.Tensor) -> tuple[tf.Tensor, None]:
+        return normalize(tf.convert_to_tensor(self.coordinates))[tf.newaxis], None
+
+    def _setting(self, name: str) -> Any:
+        return self.coordinates.numpy() if name == "points" else super()._setting(name)
+
+
+def good_start(m: int, trainable: bool = True, **kwargs: Any) -> Constellation:
+    """Points to train from. From random ones, 64 and 256 points end worse than QAM."""
+    return (Constellation.qam if m in (2, 4) else Constellation.apsk)(m, trainable, **kwargs)

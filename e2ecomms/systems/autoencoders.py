@@ -1,0 +1,165 @@
+"""The bit-wise and the symbol-wise autoencoder of Cammerer et al., Section II."""
+
+import math
+from typing import Any
+
+import tensorflow as tf
+
+from ..channels import AWGN
+from ..core import checks
+from ..core.bits import bits_to_labels
+from ..core.layer import register
+from ..core.tensors import as_real
+from ..modulation import Demapper, Mapper, NeuralConstellation, NeuralDemapper, SymbolDemapper
+from ..modulation.constellation import PointSet, checked_m, good_start
+from .link import Link
+
+
+def waterfall_range(m: int, code_rate: float) -> tuple[float, float]:
+    """4 dB of Eb/N0 around where a code of about 1000 bits works, 2.5 dB from capacity."""
+    rate = m * checks.positive("code_rate", code_rate, high=1)
+    centre = round(10 * math.log10((2**rate - 1) / rate) + 2.5, 2)
+    return centre - 2, centre + 2
+
+
+class _OneSymbolLink(Link):
+    """A link that sends one symbol per example."""
+
+    def __init__(
+        self,
+        m: int,
+        *,
+        conditioned: bool = True,
+        constellation: PointSet | None = None,
+        demapper: Any = "neural",
+        channel: Any = None,
+        ebno_db: checks.Range | None = None,
+        code_rate: float = 1 / 2,
+        seed: int | None = None,
+        **kwargs: Any,
+    ) -> None:
+        m, dtype = checked_m(m), kwargs.get("dtype")
+        conditioned = checks.flag("conditioned", conditioned)
+        if constellation is None:
+            constellation = (NeuralConstellation if conditioned else good_start)(m, dtype=dtype)
+        mapper = Mapper(constellation)
+        if constellation.m != m:
+            raise ValueError(f"`constellation` must have m = {m}, got m = {constellation.m}.")
+        demapper = self._demapper(demapper, constellation, conditioned)
+        super().__init__(
+            mapper,
+            AWGN(seed=None if seed is None else seed ^ 1, dtype=dtype)
+            if channel is None
+            else channel,
+            demapper,
+            num_bits=m,
+            ebno_db=waterfall_range(m, code_rate) if ebno_db is None else ebno_db,
+            code_rate=code_rate,
+            seed=seed,
+            **kwargs,
+        )
+        self.m, self.conditioned = m, conditioned
+
+    @staticmethod
+    def _demapper(demapper: Any, constellation: PointSet, conditioned: bool) -> Any:
+        raise NotImplementedError
+
+    @property
+    def mapper(self) -> Mapper:
+        return self.transmitter[0]
+
+    @property
+    def constellation(self) -> PointSet:
+        return self.mapper.constellation
+
+    @property
+    def demapper(self) -> Any:
+        return self.receiver[0]
+
+
+@register
+class BitwiseAutoencoder(_OneSymbolLink):
+    r"""Learn points, labels and demapper together, by maximising the bit-wise mutual information.
+
+    .. math:: \mathcal{L} = \frac{1}{m} \sum_{j=1}^m \mathbb{E}\left[-\log p_\theta(b_j | y)\right]
+
+    It is a `Link` from `[..., m]` bits to their LLRs. After `fit`, put `.constellation` and
+    `.demapper` on a code with `coded_link`.
+
+    Args:
+        m: Bits per symbol.
+        conditioned: Whether the points and the neural demapper depend on the SNR, as in the paper.
+        constellation: The points to train. By default they start from Gray QAM or APSK, where the
+            paper starts from random weights.
+        demapper: `"neural"`, `"app"` (exact, and much quicker to train), `"maxlog"`, or a layer.
+        channel: A layer or a list of layers. By default `AWGN`.
+        ebno_db: By default a range of 4 dB around the waterfall of a code of rate `code_rate`.
+        code_rate: The rate of the outer code, which is left out while training.
+        seed: Fixes the draws of Eb/N0, and the default channel's noise.
+
+    Example:
+        >>> autoencoder = e2e.BitwiseAutoencoder(4)
+        >>> autoencoder.compile("adam", metrics=[e2e.BMI(4)])
+        >>> history = autoencoder.fit(e2e.random_bits(500, 4), steps_per_epoch=200, verbose=0)
+        >>> history.history["bmi"][0] > 1.5
+        True
+    """
+
+    @staticmethod
+    def _demapper(demapper: Any, constellation: PointSet, conditioned: bool) -> Any:
+        if not isinstance(demapper, str):
+            return demapper
+        if checks.choice("demapper", demapper, ("neural", "app", "maxlog")) != "neural":
+            return Demapper(constellation, demapper)
+        return NeuralDemapper(constellation.m, conditioned=conditioned, dtype=constellation.dtype)
+
+
+@register
+class SymbolwiseAutoencoder(_OneSymbolLink):
+    r"""Learn points and demapper on whole messages, with no regard for bit labels.
+
+    .. math:: \mathcal{L} = \mathbb{E}\left[-\log p_\theta(u | y)\right]
+
+    The loss is built in, so `compile` takes none. Like every `Link` it maps bits to LLRs, reading
+    a message's number as its label. Training does not look after those labels: choose them
+    afterwards with `relabel`.
+
+    Args:
+        m: Bits per symbol.
+        conditioned: Whether the points and the demapper depend on the SNR, as in the paper.
+        constellation: The points to train. By default they start from Gray QAM or APSK.
+        demapper: `"neural"`, or a `SymbolDemapper`.
+        channel: A layer or a list of layers. By default `AWGN`.
+        ebno_db: By default a range of 4 dB around the waterfall of a code of rate `code_rate`.
+        code_rate: The rate of the outer code, which is left out while training.
+        seed: Fixes the draws of Eb/N0, and the default channel's noise.
+
+    Example:
+        >>> autoencoder = e2e.SymbolwiseAutoencoder(4, conditioned=False)
+        >>> autoencoder.compile("adam")
+        >>> _ = autoencoder.fit(e2e.random_bits(500, 4), steps_per_epoch=10, verbose=0)
+        >>> e2e.relabel(autoencoder.constellation).points.shape
+        TensorShape([16])
+    """
+
+    @staticmethod
+    def _demapper(demapper: Any, constellation: PointSet, conditioned: bool) -> Any:
+        if not isinstance(demapper, str):
+            return checks.instance("demapper", demapper, SymbolDemapper)
+        checks.choice("demapper", demapper, ("neural",))
+        return SymbolDemapper(constellation.m, conditioned=conditioned, dtype=constellation.dtype)
+
+    def call(self, bits: tf.Tensor, ebno_db: Any = None, training: Any = None) -> tf.Tensor:
+        y, side = self.send(bits, ebno_db, training)
+        logits = self.demapper.logits(y, side["no"])
+        messages = bits_to_labels(as_real("bits", bits, "float32"), self.m)
+        self.add_loss(
+            tf.reduce_mean(tf.nn.sparse_softmax_cross_entropy_with_logits(messages, logits))
+        )
+        return self.demapper.to_llrs(logits)
+
+    def _checked_loss(self, loss: Any) -> None:
+        if loss is not None:
+            raise ValueError(
+                f"`loss` must be left out, since the messages' cross-entropy is built in; got {loss}."
+            )

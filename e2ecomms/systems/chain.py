@@ -1,0 +1,94 @@
+"""Layers in a row, with side values that travel by name."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import keras
+import tensorflow as tf
+
+from ..core.layer import System, register
+
+SideValues = dict[str, Any]
+
+
+def names_taken(step: Callable) -> set[str]:
+    """The arguments after the signal that `step` takes by name."""
+    try:
+        signature = inspect.signature(getattr(step, "call", step))
+    except ValueError:  # Some built-in functions show no signature.
+        return set()
+    later = list(signature.parameters.values())[1:]
+    return {p.name for p in later if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
+
+
+def as_steps(name: str, part: Any) -> list[Callable]:
+    """A layer, a callable or nested lists of them, as one flat list."""
+    if isinstance(part, Chain):
+        return list(part.steps)
+    if isinstance(part, list | tuple):
+        return [step for item in part for step in as_steps(name, item)]
+    if isinstance(part, type):
+        raise TypeError(f"`{name}` must hold layers, got the class: write `{part.__name__}(...)`.")
+    if not callable(part):
+        raise TypeError(f"`{name}` must be a layer, a callable or a list of them, got {part!r}.")
+    return [part]
+
+
+@register
+class Chain(System):
+    """One part of a `Link`: layers that are applied in turn.
+
+    `chain(x, no, **side_values)` hands each value to the layers whose `call` has an argument of
+    that name. A layer may add to them by returning `(signal, {name: value})`. Index a chain, or
+    unpack it, to get its layers.
+
+    Args:
+        steps: A layer, or a list of layers and other callables.
+        returns_side_values: Whether to return `(signal, {name: value})` if layers gave any.
+    """
+
+    def __init__(self, steps: Any, returns_side_values: bool = False, **kwargs: Any) -> None:
+        steps = as_steps(kwargs.get("name", "steps"), steps)
+        super().__init__(**kwargs)
+        self.steps = steps
+        self.returns_side_values = returns_side_values
+        self.built = True  # Each layer builds itself when the signal first reaches it.
+
+    def __getitem__(self, index: Any) -> Any:
+        return list(self.steps)[index]
+
+    @property
+    def only_layers(self) -> bool:
+        """Whether Keras knows every step, with its weights."""
+        return all(isinstance(step, keras.layers.Layer) for step in self.steps)
+
+    def takes(self, name: str) -> bool:
+        """Whether any step takes the side value `name`."""
+        return any(name in names_taken(step) for step in self.steps)
+
+    def run(self, x: Any, side: SideValues) -> tuple[Any, SideValues]:
+        """The output signal, and `side` with what the layers have added to it."""
+        side = {name: value for name, value in side.items() if value is not None}
+        for step in self.steps:
+            x = step(x, **{name: side[name] for name in names_taken(step) & side.keys()})
+            if isinstance(x, tuple) and len(x) == 2 and isinstance(x[1], dict):
+                x, side = x[0], {**side, **x[1]}
+        return x, side
+
+    def call(self, x: tf.Tensor, no: Any = None, training: Any = None, **side: Any) -> Any:
+        given = {**side, "no": no, "training": training}
+        y, after = self.run(x, given)
+        added = {name: value for name, value in after.items() if value is not given.get(name)}
+        return (y, added) if added and self.returns_side_values else y
+
+    def _setting(self, name: str) -> Any:
+        if name != "steps":
+            return super()._setting(name)
+        for step in self.steps:
+            if not isinstance(step, keras.layers.Layer):
+                raise TypeError(
+                    f"The {self.name} cannot be saved, because {step!r} is not a Keras layer. "
+                    "Wrap it in a registered layer, or use `save_weights`."
+                )
+        return list(self.steps)
