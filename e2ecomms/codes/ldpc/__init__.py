@@ -1,6 +1,7 @@
 """Low-density parity-check codes."""
 
+from .bp import BPDecoder
 from .code import LDPCCode
 from .encoder import LDPCEncoder
 
-__all__ = ["LDPCCode", "LDPCEncoder"]
+__all__ = ["BPDecoder", "LDPCCode", "LDPCEncoder"]

@@ -232,13 +232,14 @@ class LDPCCode:
                 f"This `LDPCCode` was saved in format {config.get('format')!r}, and this release "
                 f"reads format {_FORMAT}. Upgrade e2ecomms."
             )
-        starts, rows = (packing.unpack(key, config[key]) for key in ("column_starts", "rows"))
+        starts, rows = (packing.unpack(key, config.get(key)) for key in ("column_starts", "rows"))
         try:
             H = scipy.sparse.csc_array(
-                (np.ones(len(rows)), rows, starts), (config["checks"], len(starts) - 1)
+                (np.ones(len(rows)), rows, starts),
+                (checks.integer("checks", config.get("checks")), len(starts) - 1),
             )
             H.check_format()
         except ValueError as error:
             raise ValueError(f"The matrix of a saved `LDPCCode` is damaged: {error}.") from error
-        positions = {key: packing.unpack(key, config[key]) for key in _POSITIONS}
-        return cls(H, name=config["name"], **positions)
+        positions = {key: packing.unpack(key, config.get(key)) for key in _POSITIONS}
+        return cls(H, name=config.get("name"), **positions)

@@ -9,11 +9,11 @@ import tensorflow as tf
 from ...core import checks
 from ...core.layer import Brick, register
 from ...core.native import Kernel, call_numpy, threads
-from ...core.tensors import as_bits, as_rows, from_rows, last_axis
+from ...core.tensors import as_bits, as_rows, from_rows, last_axis, shape_of
 from . import gf2
 from .code import LDPCCode
 from .matrices import row_lists
-from .sweep import Sweep
+from .sweep import Sweep, pack_batch, unpack_batch
 
 _KERNEL = Kernel(__file__, "encoder_kernel")
 
@@ -49,6 +49,8 @@ class LDPCEncoder(Brick):
         if self.native and _KERNEL.serves(self.compute_dtype):
             spec = tf.TensorSpec([messages.shape[0], self.code.n], tf.float32)
             (sent,) = call_numpy(self._solver.kernel, [messages], [spec])
+        elif tf.executing_eagerly():
+            sent = self._solver.traced(messages)
         else:
             sent = self._solver.definition(messages)
         return tf.stop_gradient(from_rows(sent, bits))
@@ -73,6 +75,8 @@ class _Solver:
         self._gap = plan.gap_columns.astype(np.int32)
         self._gap_inverse = gf2.invert(plan.gap_matrix)
         self._checks = code.H[np.concatenate([plan.rows, plan.gap_rows])]
+        # Run eagerly, the definition's thousands of small operations take tens of times longer.
+        self.traced = tf.function(self.definition, reduce_retracing=True, autograph=False)
 
     def kernel(self, messages: np.ndarray) -> list[np.ndarray]:
         sent = np.empty((len(messages), len(self._transmitted)), np.float32)
@@ -89,25 +93,25 @@ class _Solver:
 
     @functools.cached_property
     def _sweep(self) -> Sweep:
-        solving = zip(self._solved.tolist(), row_lists(self._checks), strict=False)
+        """Works on the codeword, followed by a zero and then by the result of each gap check."""
+        results = self._width + 1 + np.arange(len(self._gap))
+        solving = zip(
+            [*self._solved.tolist(), *results.tolist()], row_lists(self._checks), strict=True
+        )
         terms_of = {bit: [term for term in check if term != bit] for bit, check in solving}
         return Sweep(terms_of, zero=self._width)
 
     def definition(self, messages: tf.Tensor) -> tf.Tensor:
-        # Bits run down the first axis, so that a gather moves whole rows. All but the message,
-        # and one more for the sweep, start as copies of a row of zeros.
-        source = np.full(self._width + 1, len(self._info), np.int32)
-        source[self._info] = np.arange(len(self._info))
-        padded = tf.pad(tf.transpose(tf.cast(messages, tf.int32)), [[0, 1], [0, 0]])
-        word = self._sweep(tf.gather(padded, source))
-        if len(self._gap):
-            word = tf.tensor_scatter_nd_update(word, self._gap[:, None], self._gap_bits(word))
-            word = self._sweep(word)
-        return tf.cast(tf.transpose(tf.gather(word, self._transmitted)), messages.dtype)
-
-    def _gap_bits(self, word: tf.Tensor) -> tf.Tensor:
-        rows, columns = self._checks[len(self._solved) :].tocoo().coords
-        failed = tf.math.unsorted_segment_sum(tf.gather(word, columns), rows, len(self._gap)) & 1
-        # Floats have the fast matrix product, and hold these small whole numbers exactly.
-        sums = tf.cast(self._gap_inverse, tf.float32) @ tf.cast(failed, tf.float32)
-        return tf.cast(sums, tf.int32) & 1
+        k, gap = len(self._info), len(self._gap)
+        # All but the message start as copies of a zero, which is put after it.
+        source = np.full(self._width + 1 + gap, k, np.int32)
+        source[self._info] = np.arange(k)
+        word = self._sweep(tf.gather(tf.pad(pack_batch(messages), [[0, 1], [0, 0]]), source))
+        if gap:
+            # Floats have the fast matrix product, and hold these small whole numbers exactly.
+            failed = unpack_batch(word[-gap:], tf.float32)
+            sums = tf.matmul(failed, tf.cast(self._gap_inverse, tf.float32), transpose_b=True)
+            gap_bits = pack_batch(sums % 2)
+            word = self._sweep(tf.tensor_scatter_nd_update(word, self._gap[:, None], gap_bits))
+        sent = unpack_batch(tf.gather(word, self._transmitted), messages.dtype)
+        return sent[: shape_of(messages)[0]]

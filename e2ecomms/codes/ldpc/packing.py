@@ -2,6 +2,7 @@
 
 import base64
 import zlib
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ def pack(indices: np.ndarray) -> str:
     return base64.b64encode(zlib.compress(planes.tobytes())).decode("ascii")
 
 
-def unpack(name: str, text: str) -> np.ndarray:
+def unpack(name: str, text: Any) -> np.ndarray:
     """The indices that `pack` was given."""
     try:
         octets = zlib.decompress(base64.b64decode(text, validate=True))

@@ -4,6 +4,8 @@ Each parity bit is the sum of bits that are already known. Taken one by one, the
 thousands of steps. Here a step gathers the terms of many sums into one list and accumulates it, so
 that each bit is the difference of two running totals. A bit that needs the bit just before it, as
 on a staircase, shares that bit's starting total, and so a whole staircase fits in one step.
+
+The sums are exclusive-ors of bytes, each of which holds the same bit of eight codewords.
 """
 
 import itertools
@@ -11,10 +13,38 @@ import itertools
 import numpy as np
 import tensorflow as tf
 
-# Bounds a step's working memory, which is a few times this many integers per codeword.
+from ...core.tensors import shape_of
+
+# Longer steps cost more for each term, and fall out of the cache.
 _MAX_TERMS = 4096
 
+_PLACES = (1 << np.arange(8, dtype=np.uint8)).reshape(8, 1, 1)
+
 Chain = list[int]
+
+
+def pack_batch(bits: tf.Tensor) -> tf.Tensor:
+    """Bits `[batch, n]` to bytes `[n, ceil(batch / 8)]`, so that a gather moves whole rows."""
+    batch, n = shape_of(bits)
+    # TensorFlow cannot scatter into an empty tensor, so an empty batch gets one group too.
+    groups = (tf.maximum if tf.is_tensor(batch) else max)((batch + 7) // 8, 1)
+    padded = tf.pad(tf.cast(bits, tf.uint8), [[0, 8 * groups - batch], [0, 0]])
+    return tf.transpose(tf.reduce_sum(tf.reshape(padded, [8, groups, n]) * _PLACES, 0))
+
+
+def unpack_batch(packed: tf.Tensor, dtype: tf.DType) -> tf.Tensor:
+    """The inverse of `pack_batch`, with the batch still padded to a multiple of 8."""
+    n, groups = shape_of(packed)
+    bits = tf.not_equal(tf.transpose(packed) & _PLACES, 0)
+    return tf.cast(tf.reshape(bits, [8 * groups, n]), dtype)
+
+
+def _running_totals(terms: tf.Tensor) -> tf.Tensor:
+    """The cumulative exclusive-or down the first axis, by doubling."""
+    for doubling in range((terms.shape[0] - 1).bit_length()):
+        reach = 2**doubling
+        terms ^= tf.pad(terms[:-reach], [[reach, 0], [0, 0]])
+    return terms
 
 
 def _levels(terms_of: dict[int, list[int]]) -> list[list[Chain]]:
@@ -78,7 +108,7 @@ def _table(rows: list[list[int]], padding: int) -> np.ndarray:
 class Sweep:
     """Sets each bit in `terms_of`, in its order, to the sum modulo 2 of the bits listed for it.
 
-    It is called on int32 `[bits, batch]`. The bit `zero` must be 0 and stays so: it pads the steps.
+    It is called on the output of `pack_batch`. The bit `zero` pads the steps: it must be 0.
     """
 
     def __init__(self, terms_of: dict[int, list[int]], zero: int) -> None:
@@ -97,8 +127,8 @@ class Sweep:
 
         def step(index: tf.Tensor, word: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
             terms, targets, starts, ends = (tf.gather(table, index) for table in tables)
-            totals = tf.cumsum(tf.gather(word, terms))
-            bits = (tf.gather(totals, ends) - tf.gather(totals, starts)) & 1
+            totals = _running_totals(tf.gather(word, terms))
+            bits = tf.gather(totals, ends) ^ tf.gather(totals, starts)
             return index + 1, tf.tensor_scatter_nd_update(word, targets[:, None], bits)
 
         return tf.while_loop(lambda index, _: index < count, step, (0, word))[1]

@@ -56,7 +56,7 @@ def choose_parity(H: scipy.sparse.csr_array, candidates: np.ndarray) -> Triangul
 
 def with_parity(H: scipy.sparse.csr_array, parity: np.ndarray, rank: int) -> Triangulation | None:
     """Solve for the columns `parity`, unless they fall short of `rank`."""
-    checks_reached = np.count_nonzero(np.diff(H[:, parity].indptr))
+    checks_reached = int(np.count_nonzero(np.diff(H[:, parity].indptr)))
     if min(len(parity), checks_reached) < rank:
         return None
     found = _triangulate(H, parity)
