@@ -19,6 +19,8 @@ register = keras.saving.register_keras_serializable(package="e2ecomms")
 def _serialize(value: Any) -> Any:
     if isinstance(value, list):
         return [_serialize(item) for item in value]
+    if isinstance(value, tuple):  # JSON would turn a range into a list.
+        return {"tuple": _serialize(list(value))}
     if isinstance(value, np.ndarray):
         return value.tolist()
     if hasattr(value, "get_config"):
@@ -31,6 +33,8 @@ def _serialize(value: Any) -> Any:
 def _deserialize(value: Any) -> Any:
     if isinstance(value, list):
         return [_deserialize(item) for item in value]
+    if isinstance(value, dict) and value.keys() == {"tuple"}:
+        return tuple(_deserialize(value["tuple"]))
     return keras.saving.deserialize_keras_object(value) if isinstance(value, dict) else value
 
 
@@ -88,6 +92,12 @@ class System(Brick, keras.Model):
         if isinstance(x, tf.data.Dataset):
             kwargs.setdefault("shuffle", False)  # Keras would warn that it cannot shuffle.
         return super().fit(x, *args, **kwargs)
+
+    def compile_from_config(self, config: dict[str, Any]) -> None:
+        # Keras leaves a loaded model uncompiled if its class has a `compile` of its own.
+        self.compile(**keras.saving.deserialize_keras_object(config))
+        if self.built and self.optimizer is not None:
+            self.optimizer.build(self.trainable_variables)
 
     def save(self, filepath: Any, overwrite: bool = True, **kwargs: Any) -> None:
         """Write a `.keras` file. If that fails, an earlier file stays as it was."""

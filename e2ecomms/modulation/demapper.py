@@ -42,9 +42,9 @@ def _definition(m: int, method: str, has_prior: bool, has_sets: bool) -> Tiled:
     """Shared by all demappers of a kind, so that XLA compiles it once."""
 
     def on_tile(rows: Tensors, shared: Tensors) -> tf.Tensor:
-        tables = tf.gather(shared[0], tf.cast(rows[-1], tf.int32)) if has_sets else shared[0]
+        points = tf.gather(shared[0], tf.cast(rows[-1], tf.int32) if has_sets else 0)
         prior = rows[2] if has_prior else None
-        return demap(rows[0], rows[1], prior, tf.transpose(tables, [1, 2, 0]), method)
+        return demap(rows[0], rows[1], prior, points, method)
 
     # With many sets, each further tile would hold a gradient for all of them.
     return Tiled(on_tile, max(16, _METRICS_PER_TILE * (64 if has_sets else 1) >> m))

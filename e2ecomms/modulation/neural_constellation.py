@@ -25,7 +25,7 @@ def snr_feature(no: tf.Tensor, m: int) -> tf.Tensor:
 class NeuralConstellation(PointSet):
     r"""Points that depend on the noise variance: the mapper of Cammerer et al., Figure 2b.
 
-    .. math:: c(N_0) = \mathrm{normalise}\big(p + W_2 \, \mathrm{relu}(W_1 \mathrm{SNR_{dB}} + b)\big)
+    .. math:: c(N_0) \propto p + W_2 \, \mathrm{relu}(W_1 \mathrm{SNR_{dB}} + b_1) + b_2
 
     The hidden layer has :math:`2^{m+1}` units. :math:`W_2` starts at zero, so training begins
     from the points :math:`p` at every SNR. Use it wherever a `Constellation` goes, and give

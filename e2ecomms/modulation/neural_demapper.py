@@ -136,7 +136,7 @@ class SymbolDemapper(_SymbolNetwork):
         metrics = tf.transpose(tf.reshape(logits, [-1, 2**self.m]))
         if prior is not None:
             prior = checked_prior(prior, logits[..., 0], self.m)
-            metrics += label_priors(tf.transpose(tf.reshape(prior, [-1, self.m])))
+            metrics += label_priors(tf.reshape(prior, [-1, self.m]))
         llr = tf.transpose(bit_llrs(metrics))
         return merge_last(tf.reshape(llr, [*shape_of(logits)[:-1], self.m]))
 

@@ -161,5 +161,5 @@ class SymbolwiseAutoencoder(_OneSymbolLink):
     def _checked_loss(self, loss: Any) -> None:
         if loss is not None:
             raise ValueError(
-                f"`loss` must be left out, since the messages' cross-entropy is built in; got {loss}."
+                f"`loss` must be left out, as the messages' cross-entropy is built in; got {loss}."
             )

@@ -4,8 +4,7 @@ from typing import Any
 
 from ..channels import AWGN
 from ..codes.interleaving import Deinterleaver, Interleaver
-from ..codes.ldpc import LDPCCode, LDPCEncoder
-from ..codes.ldpc.bp import BPDecoder
+from ..codes.ldpc import BPDecoder, LDPCCode, LDPCEncoder
 from ..modulation import Demapper, Mapper
 from ..modulation.constellation import PointSet
 from .link import Link

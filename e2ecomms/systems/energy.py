@@ -69,7 +69,7 @@ def energy_per_bit(transmitter: Chain, num_bits: int, dtype: str) -> float:
         result = _mean_energy(transmitter, num_bits, dtype) / num_bits
     if not 0 < result < np.inf:
         raise ValueError(
-            f"Eb/N0 needs a transmitter with finite, positive energy, but it sends {result} per bit."
+            f"Eb/N0 needs a finite, positive energy, but the transmitter sends {result} per bit."
         )
     return result
 

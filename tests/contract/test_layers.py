@@ -99,7 +99,7 @@ def test_modes_agree_on_values_and_gradients_with_unknown_batch_size(case):
     for xla in (False, True):
         run = tf.function(lambda x: value_and_gradients(case, layer, x), signature, jit_compile=xla)
         if xla and not layer.supports_jit:
-            with pytest.raises(Exception, match="XLA|jit_compile"):
+            with pytest.raises(Exception, match=r"XLA|jit_compile"):
                 run(x)
             continue
         rewind(layer)

@@ -1,0 +1,68 @@
+import keras
+import numpy as np
+import pytest
+import tensorflow as tf
+from scipy import stats
+
+import e2ecomms as e2e
+
+SIZE = 100_000
+
+
+def test_each_call_draws_new_circular_gaussian_noise(in_mode):
+    channel = in_mode(e2e.AWGN(seed=1))
+    first, second = (channel(tf.zeros([SIZE], tf.complex64), 0.3).numpy() / 0.3**0.5 for _ in "12")
+    assert np.mean(np.abs(first) ** 2) == pytest.approx(1, abs=5 / SIZE**0.5)
+    assert abs(np.mean(first**2)) < 5 / SIZE**0.5
+    assert abs(np.mean(first * second.conj())) < 0.02
+    assert stats.kstest(first.real * 2**0.5, "norm").pvalue > 1e-4
+
+
+def test_a_real_signal_gets_half_the_variance():
+    y = e2e.AWGN(no=3, seed=1)(np.zeros(SIZE))
+    assert y.dtype == tf.float32
+    assert np.var(y) == pytest.approx(1.5, rel=5 * (2 / SIZE) ** 0.5)
+
+
+@pytest.mark.parametrize("kind", [list, np.array, tf.constant])
+def test_no_lines_up_from_the_left_even_when_the_input_is_square(kind):
+    y = e2e.AWGN()(tf.zeros([3, 3]), kind([0.0, 1.0, 0.0])).numpy()
+    np.testing.assert_array_equal(y != 0, np.outer([0, 1, 0], np.ones(3)))
+
+
+def test_the_global_seed_repeats_unseeded_noise():
+    runs = []
+    for _ in range(2):
+        keras.utils.set_random_seed(3)
+        runs.append([e2e.AWGN()(tf.zeros([8]), 1.0) for _ in range(2)])
+    np.testing.assert_array_equal(*runs)
+    assert not np.array_equal(*runs[0])
+
+
+def test_replicas_draw_different_noise_on_each_call():
+    strategy = tf.distribute.MirroredStrategy(["CPU:0", "CPU:1"])
+    with strategy.scope():
+        channel = e2e.AWGN(no=1.0, seed=1)
+    step = tf.function(lambda: strategy.run(lambda: channel(tf.zeros([8]))))
+    draws = [x.numpy() for _ in range(2) for x in strategy.experimental_local_results(step())]
+    assert len(np.unique(draws, axis=0)) == 4
+
+
+@pytest.mark.parametrize(
+    ("no", "error", "text"),
+    [
+        (None, ValueError, "needs the noise variance `no`"),
+        (-3.0, ValueError, "converts from dB.*got -3.0"),
+        (tf.constant(np.nan), ValueError, "finite noise variance.*got nan"),
+        ([1.0, 2.0], ValueError, r"first axes of the input \(3, 2\), got shape \(2,\)"),
+        ((0.1, 0.2), TypeError, "got the range"),
+    ],
+)
+def test_a_bad_no_is_named(no, error, text):
+    with pytest.raises(error, match=text):
+        e2e.AWGN()(tf.zeros([3, 2]), no)
+
+
+def test_a_graph_refuses_a_negative_no_when_it_runs():
+    with pytest.raises(tf.errors.InvalidArgumentError, match=r"noise variance.*\[-3\]"):
+        tf.function(e2e.AWGN())(tf.zeros([3]), tf.constant(-3.0))
