@@ -16,6 +16,9 @@ from .task import Graph, Task
 
 _MAX_ITERATIONS = 2**31 - 1
 
+# Nothing here needs AutoGraph, which would only make tracing slower.
+_as_written = tf.autograph.experimental.do_not_convert
+
 
 class BPState(NamedTuple):
     """What `BPDecoder.resume` returns. Each field has the leading axes of its input."""
@@ -33,11 +36,13 @@ class _Solver:
         self.graph = graph
         self._definition = functools.cache(functools.partial(Definition, graph))
 
+    @_as_written
     def __call__(self, task: Task, inputs: Tensors, native: bool) -> Tensors:
         @tf.custom_gradient
         def solve(*tensors: tf.Tensor) -> tuple[list[tf.Tensor], Callable[..., list[tf.Tensor]]]:
             given = dict(zip(inputs, tensors, strict=True))
 
+            @_as_written
             def gradient(*upstream: tf.Tensor) -> list[tf.Tensor]:
                 dense = dict(zip(task.outputs, map(tf.convert_to_tensor, upstream), strict=True))
                 found = self._definition(task).gradient(given, dense)
@@ -112,7 +117,7 @@ class BPDecoder(Brick):
         self.schedule = checks.choice("schedule", schedule, ("flooding", "layered"))
         self.early_stop = checks.flag("early_stop", early_stop)
         self.returns = checks.choice("returns", returns, ("info", "codeword"))
-        self.scale = checks.positive("scale", scale)
+        self.scale = checks.positive("scale", scale, high=2)
         self.offset = checks.number("offset", offset, low=0)
         self.weighted = checks.flag("weighted", weighted)
         self.native = checks.flag("native", native)
@@ -134,6 +139,7 @@ class BPDecoder(Brick):
         outputs = self._decode({"llr": as_rows(llr)}, self.iterations, (self.returns,))
         return from_rows(outputs[self.returns], llr)
 
+    @_as_written
     def resume(self, llr: Any, messages: Any = None, iterations: int | None = None) -> BPState:
         """Go on decoding from the messages of an earlier call, with channel LLRs that may be new.
 

@@ -21,8 +21,6 @@ from .task import CHANNEL_LIMIT, Graph, Task
 
 Tensors = dict[str, tf.Tensor]
 
-_TILE = 32
-
 
 def _limited(llr: tf.Tensor) -> tf.Tensor:
     return tf.clip_by_value(llr, -CHANNEL_LIMIT, CHANNEL_LIMIT)
@@ -37,14 +35,19 @@ def _pull_back(function: Callable[..., Any], inputs: Any, upstream: Any) -> Any:
     return tf.nest.map_structure(tf.convert_to_tensor, found)
 
 
-def _by_tiles(function: Callable[[Any], Tensors], rows: Any, like: Tensors) -> Tensors:
-    """Apply `function` to tiles of the nest `rows`. It returns tiles that are like `like`."""
+def _tile_size(graph: Graph) -> int:
+    """Tiles are wider where the cost of starting each operation counts for more than the cache."""
+    return 256 if graph.num_edges < 500 or tf.config.get_visible_devices("GPU") else 32
+
+
+def _by_tiles(function: Callable[[Any], Tensors], rows: Any, size: int, like: Tensors) -> Tensors:
+    """Apply `function` to `size` rows of the nest `rows` at a time. It returns a `like`."""
     batch = shape_of(tf.nest.flatten(rows)[0])[0]
-    count = tf.maximum(-(-batch // _TILE), 1) if tf.is_tensor(batch) else -(-batch // _TILE) or 1
+    count = (tf.maximum if tf.is_tensor(batch) else max)((batch + size - 1) // size, 1)
 
     def cut(x: tf.Tensor) -> tf.Tensor:
-        padded = tf.pad(x, [[0, count * _TILE - batch], [0, 0]])
-        return tf.reshape(padded, [count, _TILE, x.shape[1]])
+        padded = tf.pad(x, [[0, count * size - batch], [0, 0]])
+        return tf.reshape(padded, [count, size, x.shape[1]])
 
     return tf.map_fn(function, tf.nest.map_structure(cut, rows), fn_output_signature=like)
 
@@ -58,8 +61,8 @@ class Definition:
     """`task` on `graph`."""
 
     def __init__(self, graph: Graph, task: Task) -> None:
-        self._graph, self._task = graph, task
-        self._schedule = Layered(graph) if task.layered else Flooding(graph)
+        self._graph, self._task, self._tile = graph, task, _tile_size(graph)
+        self._schedule = Layered(graph) if task.layered and graph.num_edges else Flooding(graph)
         self._rule: rules.Rule = rules.sum_product
         if task.min_sum:
             self._rule = functools.partial(rules.min_sum, scale=task.scale, offset=task.offset)
@@ -75,21 +78,24 @@ class Definition:
         """The outputs of the task."""
         rows = {name: x for name, x in inputs.items() if name != "weights"}
         like = {
-            name: tf.TensorSpec([_TILE, width], inputs["llr"].dtype)
+            name: tf.TensorSpec([self._tile, width], inputs["llr"].dtype)
             for name, width in self._task.widths(self._graph).items()
         }
-        tiles = _by_tiles(lambda tile: self._decode({**inputs, **tile}), rows, like)
+        tiles = _by_tiles(lambda tile: self._decode({**inputs, **tile}), rows, self._tile, like)
         return {name: _joined(x, shape_of(inputs["llr"])[0]) for name, x in tiles.items()}
 
     def gradient(self, inputs: Tensors, upstream: Tensors) -> Tensors:
         """The gradient with respect to the inputs, given that with respect to the outputs."""
         rows = {name: x for name, x in inputs.items() if name != "weights"}
         like = {
-            name: tf.TensorSpec([_TILE, x.shape[1]] if name in rows else x.shape, x.dtype)
+            name: tf.TensorSpec([self._tile, x.shape[1]] if name in rows else x.shape, x.dtype)
             for name, x in inputs.items()
         }
         tiles = _by_tiles(
-            lambda tile: self._differentiate({**inputs, **tile[0]}, tile[1]), (rows, upstream), like
+            lambda tile: self._differentiate({**inputs, **tile[0]}, tile[1]),
+            (rows, upstream),
+            self._tile,
+            like,
         )
         batch = shape_of(inputs["llr"])[0]
         return {
@@ -111,7 +117,7 @@ class Definition:
             carried = _limited(tf.transpose(inputs["messages"]))
             state = channel + self._columns.collect(carried), slots.collect(carried)
         else:
-            state = channel, tf.zeros([self._schedule.num_slots, _TILE], channel.dtype)
+            state = channel, tf.zeros([self._schedule.num_slots, self._tile], channel.dtype)
 
         posterior, messages = self._run(fixed, state)
         outputs = {
@@ -144,7 +150,7 @@ class Definition:
                 active = ~self._satisfied(state[0])
             return i + 1, state, active, history
 
-        active = tf.ones([_TILE], tf.bool)
+        active = tf.ones([self._tile], tf.bool)
         history = [
             tf.TensorArray(x.dtype, limit, element_shape=x.shape)
             for x in ((*state, active) if record else ())

@@ -155,7 +155,7 @@ class RatioEngine {
                     const Floats a = total[column[i]], b = fresh ? splat(1) : message[i];
                     const Floats lesser = vmin(a, b);
                     note.input = a - b;
-                    note.doubt = (lesser + lesser) / (a + b);
+                    note.doubt = quotient(lesser + lesser, a + b);
                 },
                 [&](int i, Floats, Floats doubt, Ints sign) {
                     const Floats trust = 2.0f - doubt;

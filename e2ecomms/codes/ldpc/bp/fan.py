@@ -4,6 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 import tensorflow as tf
+from tensorflow.compiler.tf2xla.python import xla
+
+from ....core.tracing import in_xla
 
 Linear = Callable[[tf.Tensor], tf.Tensor]
 
@@ -56,6 +59,8 @@ class Fan:
         return take(x, self._owner)
 
     def _collect(self, x: tf.Tensor) -> tf.Tensor:
+        if in_xla():  # It would otherwise work `x` out again inside each gather.
+            (x,) = xla.optimization_barrier(x)
         sums = [
             tf.reduce_sum(take(x, members), 0)
             if members.size

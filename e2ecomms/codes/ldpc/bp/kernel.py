@@ -9,6 +9,13 @@ from .task import Graph, Task
 KERNEL = native.Kernel(__file__, "bp_kernel")
 
 
+def _empty(rows: int, width: int) -> np.ndarray:
+    """An array on a 64-byte boundary, which a graph takes over without copying it."""
+    memory = np.empty(rows * width + 16, np.float32)
+    skip = -memory.ctypes.data % 64 // 4
+    return memory[skip : skip + rows * width].reshape(rows, width)
+
+
 def run_kernel(graph: Graph, task: Task, inputs: dict[str, tf.Tensor]) -> dict[str, tf.Tensor]:
     """The outputs of `task`, without a gradient."""
     widths = task.widths(graph)
@@ -24,7 +31,7 @@ def run_kernel(graph: Graph, task: Task, inputs: dict[str, tf.Tensor]) -> dict[s
         for name, array in given.items():
             if array.shape != shapes[name]:
                 raise ValueError(f"`{name}` must have shape {shapes[name]}, got {array.shape}.")
-        found = {name: np.empty((rows, width), np.float32) for name, width in widths.items()}
+        found = {name: _empty(rows, width) for name, width in widths.items()}
         KERNEL(
             "bp_decode",
             *(graph.num_checks, graph.num_columns, graph.num_edges),

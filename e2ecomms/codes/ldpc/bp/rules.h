@@ -22,6 +22,17 @@ struct Note {
 inline Ints parity_of(int degree) { return Ints{} + (degree & 1 ? SIGN : 0); }
 inline Floats with_sign(Floats x, Ints sign) { return (Floats)((Ints)x ^ (sign & SIGN)); }
 
+// a / b to within rounding, and exactly 1 if they are equal. Divisions queue for one slow unit, so
+// the loops leave some of theirs to the multipliers.
+inline Floats quotient(Floats a, Floats b) {
+#if defined(__AVX512F__)
+    const Floats inverse = _mm512_maskz_rcp14_ps(0xffff, b), guess = a * inverse;
+    return _mm512_fmadd_ps(_mm512_fnmadd_ps(guess, b, a), inverse, guess);
+#else
+    return a / b;
+#endif
+}
+
 // log(a / b) for positive, normal a and b, with one division. See `vlog`.
 inline Floats log_ratio(Floats a, Floats b) {
     const Ints k = ((Ints)a - (Ints)b + (1 << 22)) >> 23;

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import tensorflow as tf
 
+from .elementary import exp, log_ratio
 from .task import MIN_SUM_LIMIT, SUM_PRODUCT_LIMIT
 
 Rule = Callable[[tf.Tensor], tf.Tensor]
@@ -34,10 +35,10 @@ def _signs(x: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
 def sum_product(x: tf.Tensor) -> tf.Tensor:
     """The tanh rule on the doubt 1 − |tanh(x/2)|, which stays exact where tanh would round to 1."""
     sign, answer_sign = _signs(x)
-    odds = tf.exp(-sign * x)
+    odds = exp(-tf.minimum(sign * x, 3 * SUM_PRODUCT_LIMIT))
     doubt = _of_the_others(2 * odds / (1 + odds), lambda a, b: a * (1 - b) + b, 0.0)
     doubt = tf.maximum(doubt, 2 / (1 + math.exp(SUM_PRODUCT_LIMIT)))
-    return answer_sign * tf.math.log(2 / doubt - 1)
+    return answer_sign * log_ratio(2 - doubt, doubt)
 
 
 def min_sum(x: tf.Tensor, scale: float, offset: float) -> tf.Tensor:

@@ -24,7 +24,7 @@ class Flooding:
     def __init__(self, graph: Graph) -> None:
         groups = members_by_degree(edge_checks(graph), graph.num_checks)
         blocks = [edges for _, edges in groups if edges.size]
-        slot_edge = np.concatenate([edges.ravel() for edges in blocks])
+        slot_edge = np.concatenate([edges.ravel() for _, edges in groups])
         self.num_slots = graph.num_edges
         self.slots = Fan(np.argsort(slot_edge), self.num_slots)
         self._columns = Fan(graph.edge_column[slot_edge], graph.num_columns)
@@ -34,6 +34,8 @@ class Flooding:
         self, rule: Rule, channel: tf.Tensor, weights: tf.Tensor | None, state: State
     ) -> State:
         posterior, messages = state
+        if not self.num_slots:
+            return channel, messages
         inputs = self._columns.spread(posterior) - messages
         blocks = tf.split(inputs, [degree * count for degree, count in self._shapes])
         answers = [

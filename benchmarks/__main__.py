@@ -1,0 +1,80 @@
+"""Measure e2ecomms and Sionna in one run, and print how many times faster e2ecomms is."""
+
+import argparse
+import functools
+import importlib.metadata
+import os
+import statistics
+import sys
+
+os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
+
+import e2ecomms as e2e
+
+from .job import Disagreement, Job
+from .jobs import all_jobs
+from .measure import Timing, peak_memory, time_in_turns
+
+
+def select(jobs: dict[str, Job], names: list[str]) -> list[Job]:
+    """The jobs with these names or in these families, or all of them."""
+    known = {*jobs, *(name.split("-")[0] for name in jobs)}
+    if unknown := [name for name in names if name not in known]:
+        raise ValueError(f"a job must be one of {', '.join(sorted(known))}, got {unknown[0]!r}")
+    return [job for name, job in jobs.items() if not names or {name, name.split("-")[0]} & {*names}]
+
+
+def report(job: Job, ours: Timing, peer: Timing) -> bool:
+    """Print a job's times and ratio, and tell whether the results agree."""
+    print(f"\n{job.name}: {job.work}")
+    try:
+        print(f"  results   {job.check(ours.result, peer.result)}")
+    except Disagreement as error:
+        print(f"  results   DISAGREE: {error}")
+        return False
+    ratios = [theirs / mine for mine, theirs in zip(ours.seconds, peer.seconds, strict=True)]
+    ratio = statistics.median(ratios)
+    mine, theirs = (1e3 * statistics.median(side.seconds) for side in (ours, peer))
+    print(f"  time      {mine:.1f} ms, against {theirs:.1f} ms")
+    print(f"  first run {ours.first:.2f} s, against {peer.first:.2f} s")
+    print(
+        f"  ratio     {ratio:.1f} x (rounds from {min(ratios):.1f} to {max(ratios):.1f}), "
+        f"target {job.target:g} x: {'met' if ratio >= job.target else 'MISSED'}"
+    )
+    return True
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Returns 1 if results disagree. A missed target is only printed: machines differ."""
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("jobs", nargs="*", help=f"jobs or families: {', '.join(all_jobs())}")
+    parser.add_argument("--rounds", type=int, default=9, help="turns for each side (default 9)")
+    parser.add_argument("--no-memory", action="store_true", help="skip the peak memory")
+    options = parser.parse_args(arguments)
+    if options.rounds < 1:
+        parser.error(f"--rounds must be at least 1, got {options.rounds}")
+    try:
+        jobs = select(all_jobs(), options.jobs)
+        peer = importlib.metadata.version("sionna-no-rt")
+    except ValueError as error:
+        parser.error(str(error))
+    except importlib.metadata.PackageNotFoundError:
+        parser.error("Sionna is missing: pip install --no-deps sionna-no-rt==1.2.2")
+
+    print(f"e2ecomms {e2e.__version__} against Sionna {peer}, medians of {options.rounds} rounds")
+    print(f"kernels: {e2e.kernel_info()}", flush=True)
+    timings = time_in_turns((side for job in jobs for side in (job.ours, job.peer)), options.rounds)
+    memory = functools.cache(peak_memory)
+    agreed = []
+    for job in jobs:
+        agreed.append(report(job, timings[job.ours], timings[job.peer]))
+        if not options.no_memory:
+            mine, theirs = (memory(side) / 1e6 for side in (job.ours, job.peer))
+            print(
+                f"  memory    {mine:.0f} MB more at the peak, against {theirs:.0f} MB", flush=True
+            )
+    return 0 if all(agreed) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,69 @@
+"""Timing sides in turns, and finding the memory that each one needs."""
+
+import dataclasses
+import math
+import multiprocessing
+import resource
+import sys
+import time
+from collections.abc import Iterable
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+from .job import Run, Side
+
+# A quick side is repeated within its turn, so that every turn averages over about as much noise.
+TURN_SECONDS = 0.25
+
+
+@dataclasses.dataclass
+class Timing:
+    """A side's result, the wait for its first one, and the seconds per run in each round."""
+
+    result: Any
+    first: float
+    seconds: list[float]
+
+
+def _seconds(run: Run, repeats: int) -> float:
+    start = time.perf_counter()
+    for _ in range(repeats):
+        run()
+    return (time.perf_counter() - start) / repeats
+
+
+def time_in_turns(sides: Iterable[Side], rounds: int) -> dict[Side, Timing]:
+    """Give each side one turn per round, so that a change of load meets them all."""
+    timings, turns = {}, []
+    for side in dict.fromkeys(sides):
+        run = side()
+        start = time.perf_counter()
+        result = run()
+        timings[side] = Timing(result, time.perf_counter() - start, [])
+        turns.append((side, run, math.ceil(TURN_SECONDS / _seconds(run, 1))))
+    for _ in range(rounds):
+        for side, run, repeats in turns:
+            timings[side].seconds.append(_seconds(run, repeats))
+        turns.reverse()
+    return timings
+
+
+def _peak_bytes() -> int:
+    if sys.platform == "linux":  # There `ru_maxrss` would include the parent's peak.
+        with open("/proc/self/status") as status:
+            return next(int(line.split()[1]) * 1024 for line in status if line.startswith("VmHWM"))
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def _growth(side: Side) -> int:
+    run = side()
+    before = _peak_bytes()
+    run()
+    run()
+    return _peak_bytes() - before
+
+
+def peak_memory(side: Side) -> int:
+    """The bytes by which compiling and running a side raise the peak of a new process."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_growth, side).result()
