@@ -61,16 +61,17 @@ def _labelled(curves: Any) -> list[tuple[Any, Any]]:
 
 
 def _draw(ax: "Axes", curve: Any, rate: str, style: dict[str, Any]) -> None:
+    from matplotlib import cbook, lines
+
+    style = cbook.normalize_kwargs(style, lines.Line2D)
     order = np.argsort(curve.ebno_db)
     ebno_db, rates = curve.ebno_db[order], getattr(curve, rate)[order]
     low, high = getattr(curve, f"{rate}_interval")[order].T
     if style["label"] is not None:
         style["label"] = legend_text(str(style["label"]))
-    if not {"markersize", "ms"} & style.keys():
-        style["markersize"] = 4
     seen, clean = rates > 0, rates == 0
-    (line,) = ax.plot(ebno_db[seen], rates[seen], **{"marker": "o", **style})
-    shared = {"color": line.get_color(), "alpha": line.get_alpha()}
+    (line,) = ax.plot(ebno_db[seen], rates[seen], **{"marker": "o", "markersize": 4, **style})
+    shared: dict[str, Any] = {"color": line.get_color(), "alpha": line.get_alpha()}
     ax.vlines(ebno_db[seen], low[seen], high[seen], linewidth=1, **shared)
     if clean.any():
         ax.plot(ebno_db[clean], high[clean], "v", markerfacecolor="none", **shared)

@@ -1,7 +1,7 @@
 """How a point is cut into batches, and where each batch's randomness comes from.
 
 Nothing here depends on time, on the machine or on earlier results. That is why a resumed run and
-a run on a cluster count the same blocks as a plain one. A change here breaks saved checkpoints.
+a run on a cluster count the same blocks as a plain one.
 """
 
 import hashlib
@@ -36,27 +36,27 @@ def point_key(ebno_db: float) -> float:
 
 
 class Batch(NamedTuple):
-    """`size` examples to run, of whose blocks those in `start:stop` are to be counted.
+    """`size` examples from the block number `offset` on. Its blocks `start:stop` are counted.
 
     A batch that `max_blocks` cuts is run whole, so that a later run can count the rest of it.
     """
 
     seed: int
     ebno_db: float
-    number: int
+    offset: int
     size: int
     start: int
     stop: int
 
     def random_words(self, count: int) -> np.ndarray:
-        """Integers of 31 bits that depend only on the seed, the point and the batch's number."""
-        text = f"{self.seed} {self.ebno_db!r} {self.number}"
+        """Integers of 31 bits that depend only on the seed, the point and the batch's place."""
+        text = f"{self.seed} {self.ebno_db!r} {self.offset} {self.size}"
         words = np.frombuffer(hashlib.shake_128(text.encode()).digest(4 * count), "<u4")
         return (words >> 1).astype(np.int64)
 
     def integer_seed(self) -> int:
-        """One such integer. These count up, since random ones would repeat in a long run."""
-        return (int(self._replace(number=0).random_words(1)[0]) + self.number) % 2**31
+        """One such integer. These count up modulo a prime: random ones would soon repeat."""
+        return (int(self._replace(offset=0).random_words(1)[0]) + self.offset) % (2**31 - 1)
 
 
 def largest_batch(bits_per_example: int) -> int:
@@ -80,18 +80,18 @@ class Schedule(NamedTuple):
     def batches(self, seed: int, ebno_db: float, done: int, max_blocks: int) -> Iterator[Batch]:
         """The batches that hold the blocks `done:max_blocks` of a point."""
         while done < max_blocks:
-            number, size, start = self._locate(done)
-            stop = min(size * self.blocks_per_example, start + max_blocks - done)
-            yield Batch(seed, ebno_db, number, size, start, stop)
-            done += stop - start
+            offset, size = self._locate(done)
+            end = min(offset + size * self.blocks_per_example, max_blocks)
+            yield Batch(seed, ebno_db, offset, size, done - offset, end - offset)
+            done = end
 
-    def _locate(self, block: int) -> tuple[int, int, int]:
-        """The number and size of the batch that holds `block`, and its place in that batch."""
-        earlier, size = 0, self.first
+    def _locate(self, block: int) -> tuple[int, int]:
+        """The offset and size of the batch that holds `block`."""
+        offset, size = 0, self.first
         while True:
-            number, place = divmod(block, size * self.blocks_per_example)
-            if size >= self.largest or number < _BATCHES_PER_SIZE:
-                return earlier + number, size, place
-            earlier += _BATCHES_PER_SIZE
-            block -= _BATCHES_PER_SIZE * size * self.blocks_per_example
+            blocks = size * self.blocks_per_example
+            earlier = (block - offset) // blocks
+            if size >= self.largest or earlier < _BATCHES_PER_SIZE:
+                return offset + earlier * blocks, size
+            offset += _BATCHES_PER_SIZE * blocks
             size = min(size * _GROWTH, self.largest)

@@ -1,8 +1,7 @@
 """Running one batch through a link or a function, and counting its errors."""
 
-import contextlib
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import keras
@@ -11,9 +10,8 @@ import tensorflow as tf
 
 from ..core.bits import draw_bits
 from .batches import SMALLEST_BATCH, Batch, Counts, Schedule, largest_batch
-
-# What Keras and TensorFlow call the state of a `SeedGenerator` and of a `tf.random.Generator`.
-_RANDOM_STATE_NAMES = ("seed_generator_state", "StateVar")
+from .fingerprint import random_states
+from .randomness import RandomStates
 
 
 class LinkCounter:
@@ -24,7 +22,7 @@ class LinkCounter:
 
     def __init__(self, link: Any, batch_size: int | None) -> None:
         link.calibrate()
-        self.link = link
+        self.link, self._batch_size = link, batch_size
         self.num_bits: int = link.num_bits
         self.schedule = (
             Schedule(batch_size, batch_size)
@@ -33,18 +31,18 @@ class LinkCounter:
         )
         # Each argument of a graph costs time at each call, so all integers travel in one.
         signature = tf.TensorSpec([None], tf.int64), tf.TensorSpec([], tf.float32)
-        count = tf.function(self._count).get_concrete_function(*signature)
-        self._states = _random_states(count)
-        self._num_words = 2 + sum(state.shape[0] for state in self._states)
+        count = tf.function(self._count, autograph=False).get_concrete_function(*signature)
+        self.states = RandomStates.in_graph(count)
 
         def reseed_and_count(integers: tf.Tensor, ebno_db: tf.Tensor) -> tf.Tensor:
-            offset = 5
-            for state in self._states:
-                state.assign(tf.reshape(integers[offset : offset + state.shape[0]], state.shape))
-                offset += state.shape[0]
+            self.states.assign(integers[5:])
             return count(integers, ebno_db)
 
         self._run = tf.function(reseed_and_count, autograph=False).get_concrete_function(*signature)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A graph cannot be sent to a worker, which traces its own."""
+        return LinkCounter, (self.link, self._batch_size)
 
     def _count(self, integers: tf.Tensor, ebno_db: tf.Tensor) -> tf.Tensor:
         size, start, stop = tf.unstack(tf.cast(integers[:3], tf.int32), 3)
@@ -60,34 +58,10 @@ class LinkCounter:
         return tf.reduce_sum([tf.ones_like(errors), tf.sign(errors), errors, errors * errors], -1)
 
     def __call__(self, batch: Batch) -> Counts:
-        integers = [batch.size, batch.start, batch.stop, *batch.random_words(self._num_words)]
+        key_and_states = batch.random_words(2 + self.states.size)
+        integers = [batch.size, batch.start, batch.stop, *key_and_states]
         counts = self._run(tf.constant(np.array(integers, np.int64)), tf.constant(batch.ebno_db))
         return Counts(*counts.numpy().tolist())
-
-    @contextlib.contextmanager
-    def borrowed(self) -> Iterator[None]:
-        """Give the link's random generators their states back afterwards."""
-        found = [state.numpy() for state in self._states]
-        try:
-            yield
-        finally:
-            for state, value in zip(self._states, found, strict=True):
-                state.assign(value)
-
-
-def _random_states(graph: Any) -> list[tf.Variable]:
-    """The states of the random generators that a traced function uses, in order of first use.
-
-    Asking the graph, not the link, also finds those in plain functions and in Sionna's blocks.
-    """
-    states = {
-        id(variable.handle): variable
-        for variable in graph.variables
-        if variable.dtype == tf.int64
-        and variable.shape.rank == 1
-        and any(name in variable.name for name in _RANDOM_STATE_NAMES)
-    }
-    return [states[id(handle)] for handle in graph.captured_inputs if id(handle) in states]
 
 
 class FunctionCounter:
@@ -103,7 +77,10 @@ class FunctionCounter:
         self.function = function
         self._takes_seed = "seed" in _parameters(function)
         first = Batch(seed, ebno_db, 0, batch_size or SMALLEST_BATCH, 0, 0)
-        wrong = self._wrong_bits(first)
+        self.states = RandomStates(random_states(function))
+        with self.states.borrowed():
+            wrong = self._wrong_bits(first)
+        self.states = RandomStates(random_states(function))  # Building a layer may add some.
         self._kept = {first[:4]: wrong}
         self.num_bits: int = wrong.shape[-1]
         self._example_shape = wrong.shape[1:]
@@ -111,6 +88,7 @@ class FunctionCounter:
         self.schedule = Schedule(first.size, largest, wrong[0].size // self.num_bits)
 
     def _wrong_bits(self, batch: Batch) -> np.ndarray:
+        self.states.assign(batch.random_words(self.states.size))
         # A Python number would have a `tf.function` traced anew for each value.
         is_graph = isinstance(self.function, tf.types.experimental.PolymorphicFunction)
         given = tf.constant if is_graph else lambda value: value
@@ -143,10 +121,6 @@ class FunctionCounter:
             )
         errors = wrong.sum(-1, dtype=np.int64).ravel()[batch.start : batch.stop]
         return Counts(errors.size, int((errors > 0).sum()), int(errors.sum()), int(errors @ errors))
-
-    def borrowed(self) -> contextlib.AbstractContextManager[None]:
-        """A function's random generators are its own affair."""
-        return contextlib.nullcontext()
 
 
 def _require_bits(name: str, values: np.ndarray, nan_allowed: bool = False) -> None:

@@ -29,6 +29,10 @@ class Progress:
             self._bar.set_postfix_str(text, refresh=False)
             self._bar.update(int(points_done * _STEPS) - self._bar.n)
 
+    def finish(self) -> None:
+        if self._bar is not None:
+            self._bar.update(self._bar.total - self._bar.n)
+
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()

@@ -2,7 +2,7 @@
 
 import contextlib
 import dataclasses
-import random
+import functools
 import sys
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -10,12 +10,14 @@ from typing import Any
 import tensorflow as tf
 from numpy.typing import ArrayLike
 
-from .. import systems
 from ..core import checks
 from ..core.files import PathLike
-from .batches import Batch, Counts, point_key
+from ..systems import Link
+from .batches import Counts, point_key
+from .cluster import Cluster, import_ray
 from .counters import Counter, FunctionCounter, LinkCounter, check_function
 from .error_rates import ErrorRates, checked_points
+from .ledger import Ledger
 from .progress import Progress
 
 
@@ -47,7 +49,7 @@ def simulate(
         min_block_errors: Wrong blocks to collect at each point. `None` always runs `max_blocks`.
         max_blocks: The most blocks to send at each point.
         batch_size: Examples per batch. By default it follows from the length of a block.
-        seed: Fixes the bits, and the draws of every `SeedGenerator` in the link. Without it, each
+        seed: Fixes the bits, and the draws of every `SeedGenerator` in use. Without it, each
             call differs, and `keras.utils.set_random_seed` repeats them.
         checkpoint: A file that takes the counts every few seconds. If it exists, the sweep goes
             on from there.
@@ -73,40 +75,42 @@ def simulate(
     )
     batch_size = _optional(checks.integer, "batch_size", batch_size)
     seed = checks.seed(seed)
-    checks.choice("backend", backend, ["local"])
+    checks.choice("backend", backend, ["local", "ray"])
     label = _optional(checks.instance, "label", label, kind=str)
     progress = _optional(checks.flag, "progress", progress)
-    if checkpoint is not None:
-        raise NotImplementedError("`checkpoint` is not available yet.")
+    if backend == "ray":
+        import_ray()
 
-    if seed is None:
-        seed = random.getrandbits(31)  # `keras.utils.set_random_seed` seeds this generator.
     keys = [point_key(point) for point in points]
+    ledger = Ledger(checkpoint, seed)
     counter: Counter
-    if isinstance(link, systems.Link):
+    if isinstance(link, Link):
         counter = LinkCounter(link, batch_size)
     else:
-        counter = FunctionCounter(link, batch_size, seed, keys[0])
-    counts = dict.fromkeys(keys, Counts())
+        counter = FunctionCounter(link, batch_size, ledger.seed, keys[0])
+    ledger.open_for(link, counter.num_bits)
 
-    def run(batches: Iterator[Batch]) -> Iterator[Counts]:
-        return map(counter, batches)
-
-    bar = Progress(len(keys), label, progress)
-    with _until_interrupted(), counter.borrowed(), contextlib.closing(bar):
+    with (
+        _until_interrupted(),
+        contextlib.closing(ledger),
+        contextlib.closing(Progress(len(keys), label, progress)) as bar,
+        counter.states.borrowed(),
+    ):
+        run = Cluster(counter).run if backend == "ray" else functools.partial(map, counter)
         ceiling = max(keys)
         for index, key in enumerate(keys):
-            if key <= ceiling:
-                results = run(
-                    counter.schedule.batches(seed, key, counts[key].blocks, rule.max_blocks)
-                )
-                while rule.share_done(counts[key]) < 1:
-                    counts[key] = counts[key].plus(next(results))
-                    bar.show(index + rule.share_done(counts[key]), key, counts[key])
-                if rule.undercuts_targets(counts[key], counter.num_bits):
-                    ceiling = key
-    columns = {name: [getattr(counts[key], name) for key in keys] for name in Counts._fields}
-    return ErrorRates(points, **columns, num_bits=counter.num_bits, label=label, seed=seed)
+            if key > ceiling:
+                continue
+            done = ledger[key].blocks
+            results = run(counter.schedule.batches(ledger.seed, key, done, rule.max_blocks))
+            while rule.share_done(ledger[key]) < 1:
+                ledger.add(key, next(results))
+                bar.show(index + rule.share_done(ledger[key]), key, ledger[key])
+            if rule.undercuts_targets(ledger[key], counter.num_bits):
+                ceiling = key
+        bar.finish()
+    columns = {name: [getattr(ledger[key], name) for key in keys] for name in Counts._fields}
+    return ErrorRates(points, **columns, num_bits=counter.num_bits, label=label, seed=ledger.seed)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -142,7 +146,7 @@ def _sweep_points(link: Any, ebno_db: ArrayLike) -> list[float]:
     points = checked_points(ebno_db)
     if len(set(map(point_key, points))) < len(points):
         raise ValueError(f"`ebno_db` must hold each point once, got {points}.")
-    if not isinstance(link, systems.Link):
+    if not isinstance(link, Link):
         check_function(link)
     elif len(points) > 1 and not link.channel_takes_no:
         raise ValueError(

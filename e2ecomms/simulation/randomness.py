@@ -1,0 +1,49 @@
+"""Setting the random generators of a link for each batch."""
+
+import contextlib
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import tensorflow as tf
+
+# What Keras and TensorFlow call the state of a `SeedGenerator` and of a `tf.random.Generator`.
+_STATE_NAMES = ("seed_generator_state", "StateVar")
+
+
+def is_random_state(variable: Any) -> bool:
+    """Whether a Keras or TensorFlow variable is the state of a random generator."""
+    return variable.dtype == "int64" and any(name in variable.name for name in _STATE_NAMES)
+
+
+class RandomStates:
+    """The states of some generators. Together they take `size` integers."""
+
+    def __init__(self, states: Iterable[Any]) -> None:
+        self._states = list(states)
+        self.size = sum(state.shape[0] for state in self._states)
+
+    @classmethod
+    def in_graph(cls, graph: Any) -> "RandomStates":
+        """Those that a traced function uses, in order of first use.
+
+        Asking the graph, not the link, also finds those in plain functions and Sionna's blocks.
+        """
+        found = {id(state.handle): state for state in filter(is_random_state, graph.variables)}
+        return cls(found[id(handle)] for handle in graph.captured_inputs if id(handle) in found)
+
+    def assign(self, integers: Any) -> None:
+        start = 0
+        for state in self._states:
+            stop = start + state.shape[0]
+            state.assign(tf.reshape(integers[start:stop], state.shape))
+            start = stop
+
+    @contextlib.contextmanager
+    def borrowed(self) -> Iterator[None]:
+        """Give the generators their states back afterwards."""
+        found = [state.numpy() for state in self._states]
+        try:
+            yield
+        finally:
+            for state, value in zip(self._states, found, strict=True):
+                state.assign(value)
