@@ -83,7 +83,7 @@ class _Layout:
 
     def _is_hidden(self, index: int) -> bool:
         """Whether another marker touches this one, so that no font would make room."""
-        return np.count_nonzero(np.abs(self._spots - self._spots[index]) < 2 * self._radius) > 1
+        return bool(np.sum(np.abs(self._spots - self._spots[index]) < 2 * self._radius) > 1)
 
     def _options(self, style: str, size: int, out: complex) -> list[_Place]:
         above = 1j * (self._radius + 0.75 * size)

@@ -1,6 +1,7 @@
 """Running one batch through a link or a function, and counting its errors."""
 
 import inspect
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -22,6 +23,9 @@ class LinkCounter:
 
     def __init__(self, link: Any, batch_size: int | None) -> None:
         link.calibrate()
+        if "sionna.phy" in sys.modules:
+            # Sionna makes its generator on first use, which fails inside a graph.
+            _ = sys.modules["sionna.phy"].config.tf_rng
         self.link, self._batch_size = link, batch_size
         self.num_bits: int = link.num_bits
         self.schedule = (

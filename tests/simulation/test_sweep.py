@@ -80,6 +80,24 @@ def test_the_seed_reaches_every_kind_of_generator_and_leaves_it_as_found(qpsk, c
     assert run() == run()
 
 
+def test_a_sionna_channel_is_seeded_too(sionna, counts, monkeypatch):
+    for name in "_seed", "_tf_rng":  # As after the import: its generator is yet to be made.
+        monkeypatch.setattr(sionna.config, name, None)
+    points = e2e.Constellation.qam(2)
+    link = e2e.Link(e2e.Mapper(points), sionna.channel.AWGN(), e2e.Demapper(points), num_bits=20)
+    rates = e2e.simulate(link, 4, seed=1)
+    assert rates.ber == pytest.approx(1.25e-2, abs=4 * np.sqrt(1.25e-2 / (20 * rates.blocks[0])))
+    assert counts(e2e.simulate(link, 4, seed=1)) == counts(rates)
+
+
+def test_a_sionna_block_may_be_the_function(sionna):
+    class System(sionna.Block):
+        def call(self, batch_size, ebno_db):
+            return tf.zeros([batch_size, 4]), tf.ones([batch_size, 4])
+
+    assert e2e.simulate(System(), 0).ber == 1
+
+
 def test_no_batch_repeats_the_bits_or_the_noise_of_another():
     seen = {"bits": [], "noise": []}
 
