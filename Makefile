@@ -2,13 +2,21 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench kernels clean
+.PHONY: demo test test-slow lint bench tutorials kernels clean
 
 demo: kernels
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/.dev kernels
-	$(BIN)/python -m pytest -n 2 --dist worksteal
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow"
+
+# Examples and tutorials at a reduced size, and the wheel.
+test-slow: $(VENV)/.dev kernels
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m slow
+
+# Runs the tutorials at full size, and stores their pictures.
+tutorials: $(VENV)/.dev kernels
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter execute --inplace --timeout 600 tutorials/*.ipynb
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -8,7 +8,7 @@ import tensorflow as tf
 
 from . import checks
 from .seeds import fixed_seed
-from .tensors import merge_last, split_last
+from .tensors import as_rows, from_rows, merge_last, split_last
 
 
 def label_bits(bits_per_label: int) -> np.ndarray:
@@ -18,8 +18,9 @@ def label_bits(bits_per_label: int) -> np.ndarray:
 
 def bits_to_labels(bits: tf.Tensor, bits_per_label: int) -> tf.Tensor:
     """Float bits `[..., s * m]` to int32 labels `[..., s]`, first bit most significant."""
-    weights = tf.constant(2.0 ** np.arange(bits_per_label)[::-1], bits.dtype)
-    return tf.cast(tf.reduce_sum(split_last(bits, bits_per_label) * weights, -1), tf.int32)
+    weights = tf.constant(2.0 ** np.arange(bits_per_label)[::-1, None], bits.dtype)
+    groups = split_last(bits, bits_per_label)
+    return tf.cast(from_rows(as_rows(groups) @ weights, groups)[..., 0], tf.int32)
 
 
 def draw_bits(batch_size: Any, num_bits: int, key: tf.Tensor) -> tf.Tensor:

@@ -33,7 +33,7 @@ def integer(name: str, value: Any, low: int | None = 1, high: int | None = None)
     if not math.isfinite(value) or value != math.floor(value):
         raise ValueError(f"`{name}` must be an integer, got {value!r}.")
     _within(name, value, low, high)
-    return math.floor(value)
+    return int(math.floor(value))  # noqa: RUF046 (mypy does not know that it is an int)
 
 
 def number(name: str, value: Any, low: float | None = None, high: float | None = None) -> float:

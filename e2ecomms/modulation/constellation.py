@@ -149,10 +149,10 @@ class Constellation(PointSet):
     ) -> Self:
         """Gray APSK: `2**ring_bits` rings of equally many points, spaced to resemble a Gaussian.
 
-        By default there are 2, 4 and 8 rings for m = 4, 6 and 8.
+        By default there are 2, 2, 4 and 8 rings for m = 3, 4, 6 and 8.
         """
         m = checked_m(m)
-        ring_bits = max(0, m // 2 - 1) if ring_bits is None else ring_bits
+        ring_bits = (m - 1) // 2 if ring_bits is None else ring_bits
         ring_bits = checks.integer("ring_bits", ring_bits, 0, m - 1)
         return cls(shapes.apsk(m, ring_bits), trainable, **kwargs)
 
@@ -161,8 +161,3 @@ class Constellation(PointSet):
 
     def _setting(self, name: str) -> Any:
         return self.coordinates.numpy() if name == "points" else super()._setting(name)
-
-
-def good_start(m: int, trainable: bool = True, **kwargs: Any) -> Constellation:
-    """Points to train from. From random ones, 64 and 256 points end worse than QAM."""
-    return (Constellation.qam if m in (2, 4) else Constellation.apsk)(m, trainable, **kwargs)

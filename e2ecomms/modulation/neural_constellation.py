@@ -8,7 +8,7 @@ import tensorflow as tf
 
 from ..core.layer import register
 from ..core.snr import SMALLEST_NO, checked_no, resolve_no
-from .constellation import PointSet, as_coordinates, checked_m, good_start, normalize
+from .constellation import Constellation, PointSet, as_coordinates, checked_m, normalize
 
 
 def typical_no(m: int) -> float:
@@ -33,7 +33,7 @@ class NeuralConstellation(PointSet):
 
     Args:
         m: Bits per symbol.
-        start: The points :math:`p`, as for `Constellation`. By default Gray QAM or APSK.
+        start: The points :math:`p`, as for `Constellation`. By default Gray APSK.
         no: The noise variance for calls that give none, and for `.points`. Without it, `.points`
             are those at the SNR where a rate-1/2 code works.
 
@@ -49,7 +49,7 @@ class NeuralConstellation(PointSet):
             raise ValueError(
                 f"`m` must be at most 12, as the network has 4^(m+1) weights; got {m}."
             )
-        start = good_start(self.m) if start is None else start
+        start = Constellation.apsk(self.m) if start is None else start
         if isinstance(start, PointSet):
             start = tf.math.real(start.points) if start.is_real else start.points
         self.start = as_coordinates(start)
@@ -64,7 +64,7 @@ class NeuralConstellation(PointSet):
         )
         self.hidden.build((None, 1))
         self.shift.build((None, units))
-        self.trainable = self.trainable  # Passes the setting on to the two layers.
+        self.trainable = kwargs.get("trainable", True)  # Setting it reaches the two layers.
         self.built = True
 
     @property

@@ -39,7 +39,7 @@ class _SymbolNetwork(Brick):
         self.dense = [keras.layers.Dense(size, dtype=self.dtype_policy) for size in sizes[1:]]
         for layer, inputs in zip(self.dense, sizes, strict=False):
             layer.build((None, inputs))
-        self.trainable = self.trainable  # Passes the setting on to those layers.
+        self.trainable = kwargs.get("trainable", True)  # Setting it reaches those layers.
 
     def _outputs(self) -> int:
         raise NotImplementedError

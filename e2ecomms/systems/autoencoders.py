@@ -11,7 +11,7 @@ from ..core.bits import bits_to_labels
 from ..core.layer import register
 from ..core.tensors import as_real
 from ..modulation import Demapper, Mapper, NeuralConstellation, NeuralDemapper, SymbolDemapper
-from ..modulation.constellation import PointSet, checked_m, good_start
+from ..modulation.constellation import Constellation, PointSet, checked_m
 from .link import Link
 
 
@@ -41,7 +41,8 @@ class _OneSymbolLink(Link):
         m, dtype = checked_m(m), kwargs.get("dtype")
         conditioned = checks.flag("conditioned", conditioned)
         if constellation is None:
-            constellation = (NeuralConstellation if conditioned else good_start)(m, dtype=dtype)
+            kind = NeuralConstellation if conditioned else Constellation.apsk
+            constellation = kind(m, trainable=True, dtype=dtype)
         mapper = Mapper(constellation)
         if constellation.m != m:
             raise ValueError(f"`constellation` must have m = {m}, got m = {constellation.m}.")
@@ -89,7 +90,7 @@ class BitwiseAutoencoder(_OneSymbolLink):
     Args:
         m: Bits per symbol.
         conditioned: Whether the points and the neural demapper depend on the SNR, as in the paper.
-        constellation: The points to train. By default they start from Gray QAM or APSK, where the
+        constellation: The points to train. By default they start from Gray APSK, where the
             paper starts from random weights.
         demapper: `"neural"`, `"app"` (exact, and much quicker to train), `"maxlog"`, or a layer.
         channel: A layer or a list of layers. By default `AWGN`.
@@ -127,7 +128,7 @@ class SymbolwiseAutoencoder(_OneSymbolLink):
     Args:
         m: Bits per symbol.
         conditioned: Whether the points and the demapper depend on the SNR, as in the paper.
-        constellation: The points to train. By default they start from Gray QAM or APSK.
+        constellation: The points to train. By default they start from Gray APSK.
         demapper: `"neural"`, or a `SymbolDemapper`.
         channel: A layer or a list of layers. By default `AWGN`.
         ebno_db: By default a range of 4 dB around the waterfall of a code of rate `code_rate`.

@@ -52,9 +52,9 @@ def test_fixed_points_stay_fixed_in_a_reloaded_model(tmp_path):
     assert not keras.saving.load_model(tmp_path / "mapper.keras").trainable_weights
 
 
-def test_neural_points_start_from_qam_and_keep_unit_energy_at_each_no():
+def test_neural_points_start_from_apsk_and_keep_unit_energy_at_each_no():
     points = e2e.NeuralConstellation(4)
-    np.testing.assert_allclose(points.points_at(3.0), e2e.Constellation.qam(4).points, atol=1e-6)
+    np.testing.assert_allclose(points.points_at(3.0), e2e.Constellation.apsk(4).points, atol=1e-6)
     rng = np.random.default_rng(1)
     points.set_weights([rng.normal(0, 0.2, w.shape) for w in points.get_weights()])
     no = np.array([0.0, 0.01, 1.0])

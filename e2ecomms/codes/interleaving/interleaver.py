@@ -1,5 +1,6 @@
 """Reordering the last axis, and undoing it."""
 
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -7,8 +8,30 @@ import tensorflow as tf
 
 from ...core import checks
 from ...core.layer import Brick, register
+from ...core.native import Kernel, call_numpy
 from ...core.seeds import fixed_seed
 from ...core.tensors import last_axis
+
+_KERNEL = Kernel(__file__, "permute_kernel")
+
+
+def _permute(x: tf.Tensor, order: np.ndarray, inverse: np.ndarray, native: bool) -> tf.Tensor:
+    """`x[..., order]`."""
+    x = last_axis("x", x, len(order))
+    if not (native and _KERNEL.serves(x.dtype)):
+        return tf.gather(x, order, axis=-1)
+
+    def run(rows: np.ndarray) -> list[np.ndarray]:
+        y = np.empty_like(rows)
+        _KERNEL("permute", rows, order, rows.size // len(order), len(order), y)
+        return [y]
+
+    @tf.custom_gradient
+    def forward(x: tf.Tensor) -> tuple[tf.Tensor, Callable]:
+        (y,) = call_numpy(run, [x], [tf.TensorSpec(x.shape)])
+        return y, lambda upstream: _permute(tf.convert_to_tensor(upstream), inverse, order, native)
+
+    return forward(tf.convert_to_tensor(x))
 
 
 @register
@@ -21,13 +44,14 @@ class Interleaver(Brick):
 
     Args:
         permutation: :math:`\pi`, each of the numbers 0 to n − 1 once.
+        native: Whether the C++ kernel may do the work.
 
     Example:
         >>> e2e.Interleaver([2, 0, 1])([10, 11, 12]).numpy()
         array([12, 10, 11])
     """
 
-    def __init__(self, permutation: Any, **kwargs: Any) -> None:
+    def __init__(self, permutation: Any, *, native: bool = True, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         order = np.asarray(permutation)
         if order.ndim != 1 or not order.size or order.dtype.kind not in "iuf":
@@ -40,6 +64,7 @@ class Interleaver(Brick):
                 f"`permutation` must hold each of 0 to {order.size - 1} once, "
                 f"but {missing[0]} is missing."
             )
+        self.native = checks.flag("native", native)
         self.n = order.size
         self.permutation = order.astype(np.int32)
         self.inverse = np.argsort(self.permutation).astype(np.int32)
@@ -53,7 +78,7 @@ class Interleaver(Brick):
         return cls(generator.permutation(checks.integer("n", n)), **kwargs)
 
     def call(self, x: tf.Tensor) -> tf.Tensor:
-        return tf.gather(last_axis("x", x, self.n), self.permutation, axis=-1)
+        return _permute(x, self.permutation, self.inverse, self.native)
 
 
 @register
@@ -75,4 +100,5 @@ class Deinterleaver(Brick):
         self.interleaver = checks.instance("interleaver", interleaver, Interleaver)
 
     def call(self, x: tf.Tensor) -> tf.Tensor:
-        return tf.gather(last_axis("x", x, self.interleaver.n), self.interleaver.inverse, axis=-1)
+        forward = self.interleaver
+        return _permute(x, forward.inverse, forward.permutation, forward.native)

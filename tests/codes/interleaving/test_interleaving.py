@@ -16,6 +16,12 @@ def test_the_inverses_undo_interleaver_and_scrambler(n, seed):
     np.testing.assert_array_equal(llr, 2 * bits - 1)
 
 
+def test_the_kernel_equals_the_definition(instruction_set):
+    x = np.random.default_rng(1).normal(size=(2, 3, 37)).astype(np.float32)
+    kernel, definition = (e2e.Interleaver.random(37, 1, native=n)(x) for n in (True, False))
+    np.testing.assert_array_equal(kernel, definition)
+
+
 def test_a_seed_gives_the_same_permutation_in_every_release():
     assert e2e.Interleaver.random(100, seed=0).permutation[:5].tolist() == [26, 86, 2, 55, 75]
 
