@@ -1,3 +1,5 @@
 """The trained models that ship with the package."""
 
-__all__: list[str] = []
+from .catalogue import list_pretrained, pretrained, pretrained_info
+
+__all__ = ["list_pretrained", "pretrained", "pretrained_info"]
