@@ -1,7 +1,6 @@
 """Measure e2ecomms and Sionna in one run, and print how many times faster e2ecomms is."""
 
 import argparse
-import functools
 import importlib.metadata
 import os
 import statistics
@@ -63,16 +62,15 @@ def main(arguments: list[str] | None = None) -> int:
 
     print(f"e2ecomms {e2e.__version__} against Sionna {peer}, medians of {options.rounds} rounds")
     print(f"kernels: {e2e.kernel_info()}", flush=True)
-    timings = time_in_turns((side for job in jobs for side in (job.ours, job.peer)), options.rounds)
-    memory = functools.cache(peak_memory)
+    sides = dict.fromkeys(side for job in jobs for side in (job.ours, job.peer))
+    timings = time_in_turns(sides, options.rounds)
+    memory = {} if options.no_memory else {side: peak_memory(side) / 1e6 for side in sides}
     agreed = []
     for job in jobs:
         agreed.append(report(job, timings[job.ours], timings[job.peer]))
-        if not options.no_memory:
-            mine, theirs = (memory(side) / 1e6 for side in (job.ours, job.peer))
-            print(
-                f"  memory    {mine:.0f} MB more at the peak, against {theirs:.0f} MB", flush=True
-            )
+        if memory:
+            mine, theirs = memory[job.ours], memory[job.peer]
+            print(f"  memory    {mine:.0f} MB more at the peak, against {theirs:.0f} MB")
     return 0 if all(agreed) else 1
 
 

@@ -1,5 +1,6 @@
 """Timing sides in turns, and finding the memory that each one needs."""
 
+import contextlib
 import dataclasses
 import math
 import multiprocessing
@@ -57,6 +58,9 @@ def _peak_bytes() -> int:
 
 def _growth(side: Side) -> int:
     run = side()
+    # Linux can forget the peak so far, under which a frugal side would hide.
+    with contextlib.suppress(OSError), open("/proc/self/clear_refs", "w") as reset:
+        reset.write("5")
     before = _peak_bytes()
     run()
     run()

@@ -169,8 +169,9 @@ class Definition:
 
         @tf.custom_gradient
         def run(*tensors: tf.Tensor) -> tuple[State, Callable[..., list[tf.Tensor]]]:
-            start = tf.nest.pack_sequence_as((fixed, state), tensors)
-            return self._loop(*start, record=False)[1], functools.partial(self._run_back, *start)
+            given, first = tf.nest.pack_sequence_as((fixed, state), tensors)
+            _, last, _ = self._loop(given, first, record=False)
+            return last, functools.partial(self._run_back, given, first)
 
         return tuple(run(*tf.nest.flatten((fixed, state))))
 

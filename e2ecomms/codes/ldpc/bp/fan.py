@@ -1,5 +1,6 @@
 """Copying rows of a tensor by index, and adding them up by index, with gathers alone."""
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -24,6 +25,15 @@ def take(x: tf.Tensor, index: np.ndarray) -> tf.Tensor:
     if index.ndim == 1 and np.array_equal(index, np.arange(len(index))):
         return x[: len(index)]
     return tf.gather(x, index.astype(np.int32))
+
+
+def _sum_of_rows(x: tf.Tensor, members: np.ndarray) -> tf.Tensor:
+    """`x[members].sum(0)`."""
+    if not members.size:
+        return tf.zeros([members.shape[1], *tf.unstack(tf.shape(x))[1:]], x.dtype)
+    if len(members) <= 12:  # XLA makes one loop of these, but they take longer to compile.
+        return functools.reduce(tf.add, [take(x, index) for index in members])
+    return tf.reduce_sum(take(x, members), 0)
 
 
 def _with_transpose(forward: Linear, transpose: Linear, x: tf.Tensor) -> tf.Tensor:
@@ -61,10 +71,5 @@ class Fan:
     def _collect(self, x: tf.Tensor) -> tf.Tensor:
         if in_xla():  # It would otherwise work `x` out again inside each gather.
             (x,) = xla.optimization_barrier(x)
-        sums = [
-            tf.reduce_sum(take(x, members), 0)
-            if members.size
-            else tf.zeros([members.shape[1], *tf.unstack(tf.shape(x))[1:]], x.dtype)
-            for members in self._members
-        ]
+        sums = [_sum_of_rows(x, members) for members in self._members]
         return take(tf.concat(sums, 0), self._place) if sums else x

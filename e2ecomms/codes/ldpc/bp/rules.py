@@ -14,15 +14,20 @@ Rule = Callable[[tf.Tensor], tf.Tensor]
 def _of_the_others(
     x: tf.Tensor, combine: Callable[[tf.Tensor, tf.Tensor], tf.Tensor], neutral: float
 ) -> tf.Tensor:
-    """For each entry of the first axis, all the others combined."""
-    parts = tf.unstack(x)
-    if len(parts) == 1:
+    """For each entry of the first axis, all the others combined.
+
+    Entries are paired off, and each takes its partner and the other pairs. So the number of
+    operations to compile grows only with the logarithm of the degree.
+    """
+    pairs, odd = divmod(x.shape[0], 2)
+    if not pairs:
         return x * 0 + neutral
-    before, after = [parts[0]], [parts[-1]]
-    for i in range(1, len(parts) - 1):
-        before.append(combine(before[-1], parts[i]))
-        after.append(combine(after[-1], parts[-1 - i]))
-    return tf.stack([after[-1], *map(combine, before[:-1], after[-2::-1]), before[-1]])
+    if x.shape[0] == 2:
+        return tf.reverse(x, [0])
+    low, high, *single = tf.split(x, [pairs, pairs] + [1] * odd)
+    halved = _of_the_others(tf.concat([combine(low, high), *single], 0), combine, neutral)
+    other_pairs, *to_single = tf.split(halved, [pairs] + [1] * odd)
+    return tf.concat([combine(other_pairs, high), combine(other_pairs, low), *to_single], 0)
 
 
 def _signs(x: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
@@ -34,9 +39,12 @@ def _signs(x: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
 
 def sum_product(x: tf.Tensor) -> tf.Tensor:
     """The tanh rule on the doubt 1 − |tanh(x/2)|, which stays exact where tanh would round to 1."""
-    sign, answer_sign = _signs(x)
+    sign, _ = _signs(x)
     odds = exp(-tf.minimum(sign * x, 3 * SUM_PRODUCT_LIMIT))
-    doubt = _of_the_others(2 * odds / (1 + odds), lambda a, b: a * (1 - b) + b, 0.0)
+    # One tensor carries sign and doubt, so that XLA has no more need of `x`.
+    signed = 2 * sign * odds / (1 + odds)
+    sign, answer_sign = _signs(signed)
+    doubt = _of_the_others(sign * signed, lambda a, b: a * (1 - b) + b, 0.0)
     doubt = tf.maximum(doubt, 2 / (1 + math.exp(SUM_PRODUCT_LIMIT)))
     return answer_sign * log_ratio(2 - doubt, doubt)
 

@@ -99,9 +99,10 @@ def test_a_matrix_without_ones_leaves_the_llrs_as_they_are(make, variant):
     assert_same(state, map(np.array, ([[1, -2]], [[1, -2]], [[]], [True])))
 
 
-def test_the_compiled_definition_agrees_with_the_textbook(variant):
+@pytest.mark.parametrize("name", ["layered-sum-product", "flooding-min-sum"])
+def test_the_compiled_definition_agrees_with_the_textbook(name):
     code, rng = awkward_code(), np.random.default_rng(1)
-    decoder = e2e.BPDecoder(code, 5, weighted=True, native=False, **variant)
+    decoder = e2e.BPDecoder(code, 5, weighted=True, native=False, **plain.VARIANTS[name])
     decoder.edge_weights.assign(rng.uniform(0.5, 1.2, code.H.nnz))
     llr, messages = received(code, 300), np.float32(rng.normal(size=(300, code.H.nnz)))
     state = decoder.resume(llr, messages)

@@ -1,0 +1,44 @@
+"""The logic of the benchmark harness. Nothing here depends on how long anything takes."""
+
+import numpy as np
+import pytest
+
+from benchmarks import measure
+from benchmarks.__main__ import report, select
+from benchmarks.job import Job, same_error_rates
+from benchmarks.jobs import all_jobs
+
+
+def test_jobs_are_selected_by_name_or_family():
+    jobs = all_jobs()
+    assert select(jobs, []) == list(jobs.values())
+    assert select(jobs, ["bp-xla"]) == [jobs["bp-xla"]]
+    assert [job.name for job in select(jobs, ["bp"])] == ["bp-kernel", "bp-xla", "bp-minsum"]
+    with pytest.raises(ValueError, match=r"bp-kernel.*got 'pb'"):
+        select(jobs, ["pb"])
+
+
+def test_sides_take_turns_and_a_shared_one_is_measured_once(monkeypatch):
+    monkeypatch.setattr(measure, "TURN_SECONDS", 1e-12)
+    calls = []
+    first, second = (lambda name=name: lambda: calls.append(name) for name in "ab")
+    timings = measure.time_in_turns([first, second, second], rounds=3)
+    assert "".join(calls) == "aabb" + "ab" + "ba" + "ab"
+    assert [len(timing.seconds) for timing in timings.values()] == [3, 3]
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "agreed", "text"),
+    [
+        ([9, 0], [9, 0], True, "5.0 x (rounds from 4.0 to 9.0), target 6 x: MISSED"),
+        ([90, 0], [9, 0], False, "DISAGREE: 90 bit errors in 1 blocks, against 9 in 1"),
+        ([0, 0], [0, 0], False, "nothing to compare"),
+    ],
+)
+def test_a_ratio_is_reported_only_for_equal_error_rates(capsys, ours, theirs, agreed, text):
+    job = Job("job", "work", None, None, 6, same_error_rates)
+    sides = [(ours, [1, 1, 2]), (theirs, [4, 9, 10])]
+    assert report(job, *(measure.Timing(np.array(x), 1, times) for x, times in sides)) == agreed
+    printed = capsys.readouterr().out
+    assert text in printed
+    assert ("ratio" in printed) == agreed
