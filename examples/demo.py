@@ -27,7 +27,9 @@ def main(argv: list[str] | None = None) -> None:
     code, curves = e2e.LDPCCode.wifi(1296, "1/2"), []
     for label, points in [("64-QAM", e2e.Constellation.qam(6)), ("learned", learned)]:
         link = e2e.coded_link(code, points)
-        curves.append(common.waterfall(args, link, label, start=5.4, step=0.2, errors=200))
+        curves.append(
+            common.waterfall(args, link, label, start=5.4, step=0.2, errors=200, target_ber=1e-4)
+        )
         print(f"{label} reaches BER 1e-4 at {common.threshold(curves[-1])}")
     if not args.quick:
         before, after = (curve.required_ebno(ber=1e-4) for curve in curves)

@@ -1,5 +1,6 @@
 """Which of TensorFlow's modes the calling code runs in."""
 
+import functools
 import sys
 from collections.abc import Callable
 from types import FrameType
@@ -37,8 +38,9 @@ class Compiled:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
+        # TensorFlow counts traces by code object, and would warn about many instances of one.
         self._compiled = tf.function(
-            function, jit_compile=True, reduce_retracing=True, autograph=False
+            functools.partial(function), jit_compile=True, reduce_retracing=True, autograph=False
         )
 
     def __call__(self, *args: Any) -> Any:

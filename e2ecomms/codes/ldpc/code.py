@@ -137,6 +137,20 @@ class LDPCCode:
         """
         return cls(ieee.wimax_matrix(checks.integer("n", n), rate), name=f"802.16e rate {rate}")
 
+    @classmethod
+    def nr(cls, k: int, n: int, **options: Any) -> Self:
+        """A code of 5G NR. See `nr.code_arguments`."""
+        from .nr import code_arguments
+
+        return cls(**code_arguments(k, n, **options))
+
+    @classmethod
+    def peg(cls, n: int, degrees: Any, seed: int | None = None, **options: Any) -> Self:
+        """A code by progressive edge growth. See `peg.code_arguments`."""
+        from .peg import code_arguments
+
+        return cls(**code_arguments(n, degrees, seed, **options))
+
     @property
     def H(self) -> scipy.sparse.csr_array:
         """The parity-check matrix as given: uint8, with sorted indices. Copy it to change it."""

@@ -1,0 +1,3 @@
+"""Channels with no gradient."""
+
+__all__: list[str] = []

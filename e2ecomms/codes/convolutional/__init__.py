@@ -1,0 +1,3 @@
+"""Convolutional codes."""
+
+__all__: list[str] = []

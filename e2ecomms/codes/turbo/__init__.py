@@ -1,0 +1,3 @@
+"""Turbo codes."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""EXIT analysis and code design."""
+
+__all__: list[str] = []

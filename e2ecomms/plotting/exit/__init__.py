@@ -1,0 +1,3 @@
+"""EXIT charts."""
+
+__all__: list[str] = []

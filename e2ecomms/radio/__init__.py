@@ -1,0 +1,3 @@
+"""Software radios and recordings."""
+
+__all__: list[str] = []

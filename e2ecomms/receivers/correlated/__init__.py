@@ -1,0 +1,3 @@
+"""Receivers for correlated noise."""
+
+__all__: list[str] = []

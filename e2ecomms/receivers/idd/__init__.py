@@ -1,0 +1,3 @@
+"""Iterative demapping and decoding."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Training receivers for correlated noise."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Training through iterative demapping and decoding."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Training with no channel model."""
+
+__all__: list[str] = []
