@@ -161,6 +161,8 @@ LOADER = """
 import json, sys, keras, numpy as np, e2ecomms
 from e2ecomms.core.seeds import seed_states
 from pathlib import Path
+# A black box saves only the name of its function, so its user has to register that again.
+keras.saving.get_custom_objects()["contract>shrink"] = lambda x, no: x / (1 + no * np.abs(x))
 failures = {}
 for file in sorted(Path(sys.argv[1]).glob("*.keras")):
     try:

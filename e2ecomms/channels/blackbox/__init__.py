@@ -1,3 +1,5 @@
 """Channels with no gradient."""
 
-__all__: list[str] = []
+from .channel import BlackBoxChannel
+
+__all__ = ["BlackBoxChannel"]
