@@ -1,3 +1,6 @@
 """EXIT analysis and code design."""
 
-__all__: list[str] = []
+from .information import j_function, j_inverse
+from .prior import GaussianPrior
+
+__all__ = ["GaussianPrior", "j_function", "j_inverse"]
