@@ -1,7 +1,9 @@
 """Measure e2ecomms and Sionna in one run, and print how many times faster e2ecomms is."""
 
 import argparse
+import functools
 import importlib.metadata
+import itertools
 import os
 import statistics
 import sys
@@ -60,17 +62,19 @@ def main(arguments: list[str] | None = None) -> int:
     except importlib.metadata.PackageNotFoundError:
         parser.error("Sionna is missing: pip install --no-deps sionna-no-rt==1.2.2")
 
-    print(f"e2ecomms {e2e.__version__} against Sionna {peer}, medians of {options.rounds} rounds")
+    print(f"e2ecomms {e2e.__version__} against Sionna {peer}, in up to {options.rounds} rounds")
     print(f"kernels: {e2e.kernel_info()}", flush=True)
-    sides = dict.fromkeys(side for job in jobs for side in (job.ours, job.peer))
-    timings = time_in_turns(sides, options.rounds)
-    memory = {} if options.no_memory else {side: peak_memory(side) / 1e6 for side in sides}
+    memory = functools.cache(peak_memory)
     agreed = []
-    for job in jobs:
-        agreed.append(report(job, timings[job.ours], timings[job.peer]))
-        if memory:
-            mine, theirs = memory[job.ours], memory[job.peer]
-            print(f"  memory    {mine:.0f} MB more at the peak, against {theirs:.0f} MB")
+    for _, group in itertools.groupby(jobs, lambda job: job.peer):
+        alike = list(group)
+        timings = time_in_turns([alike[0].peer, *(job.ours for job in alike)], options.rounds)
+        for job in alike:
+            agreed.append(report(job, timings[job.ours], timings[job.peer]))
+            if not options.no_memory:
+                mine, theirs = (memory(side) / 1e6 for side in (job.ours, job.peer))
+                print(f"  memory    {mine:.0f} MB more at the peak, against {theirs:.0f} MB")
+            sys.stdout.flush()
     return 0 if all(agreed) else 1
 
 

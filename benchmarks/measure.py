@@ -15,6 +15,8 @@ from .job import Run, Side
 
 # A quick side is repeated within its turn, so that every turn averages over about as much noise.
 TURN_SECONDS = 0.25
+# Long jobs get fewer rounds, but at least two.
+BUDGET_SECONDS = 60
 
 
 @dataclasses.dataclass
@@ -41,8 +43,12 @@ def time_in_turns(sides: Iterable[Side], rounds: int) -> dict[Side, Timing]:
         start = time.perf_counter()
         result = run()
         timings[side] = Timing(result, time.perf_counter() - start, [])
-        turns.append((side, run, math.ceil(TURN_SECONDS / _seconds(run, 1))))
-    for _ in range(rounds):
+        is_long = timings[side].first > BUDGET_SECONDS / 2
+        turns.append((side, run, 1 if is_long else math.ceil(TURN_SECONDS / _seconds(run, 1))))
+    start = time.perf_counter()
+    for done in range(rounds):
+        if done >= 2 and time.perf_counter() - start > BUDGET_SECONDS:
+            break
         for side, run, repeats in turns:
             timings[side].seconds.append(_seconds(run, repeats))
         turns.reverse()
@@ -62,8 +68,8 @@ def _growth(side: Side) -> int:
     with contextlib.suppress(OSError), open("/proc/self/clear_refs", "w") as reset:
         reset.write("5")
     before = _peak_bytes()
-    run()
-    run()
+    if _seconds(run, 1) < BUDGET_SECONDS / 2:
+        run()
     return _peak_bytes() - before
 
 

@@ -1,0 +1,75 @@
+"""A whole sweep: 64-QAM on the 802.11n (1296, 648) code with 40 iterations, down to BER 1e-5."""
+
+import functools
+
+import numpy as np
+import tensorflow as tf
+
+import e2ecomms as e2e
+
+from ..job import Disagreement, Job, Run
+
+EBNO_DB = [6.1, 6.4, 6.7, 7.0, 7.3]
+BLOCK_ERRORS = 15
+PEER_BATCH = 128
+
+
+def _our_sweep() -> Run:
+    link = e2e.coded_link(e2e.LDPCCode.wifi(1296, "1/2"), e2e.Constellation.qam(6))
+    # Each call traces the link again, and that is timed too.
+    return lambda: e2e.simulate(
+        link, EBNO_DB, min_block_errors=BLOCK_ERRORS, seed=1, progress=False
+    )
+
+
+def _their_sweep() -> Run:
+    from sionna import phy
+
+    code = e2e.LDPCCode.wifi(1296, "1/2")
+    order = e2e.Interleaver.random(code.n, seed=1)
+    source, channel = phy.mapping.BinarySource(), phy.channel.AWGN()
+    encoder = phy.fec.linear.LinearEncoder(e2e.LDPCEncoder(code)(np.eye(code.k)).numpy())
+    mapper, demapper = phy.mapping.Mapper("qam", 6), phy.mapping.Demapper("app", "qam", 6)
+    decoder = phy.fec.ldpc.LDPCBPDecoder(code.H.toarray(), cn_update="boxplus", num_iter=40)
+
+    @tf.function(jit_compile=True)
+    def send(ebno_db: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        no, bits = phy.utils.ebnodb2no(ebno_db, 6, 1 / 2), source([PEER_BATCH, code.k])
+        y = channel(mapper(tf.gather(encoder(bits), order.permutation, axis=-1)), no)
+        return bits, decoder(tf.gather(demapper(y, no), order.inverse, axis=-1))[:, : code.k]
+
+    # As many blocks as we need for the error count, so that luck does not enter the ratio.
+    batches = np.maximum(1, _our_sweep()().blocks // PEER_BATCH)
+    sweep = functools.partial(phy.utils.sim_ber, lambda batch_size, ebno_db: send(ebno_db))
+
+    def run() -> tuple[np.ndarray, np.ndarray]:
+        bler = [
+            sweep([ebno_db], PEER_BATCH, int(count), verbose=False)[1][0]
+            for ebno_db, count in zip(EBNO_DB, batches, strict=True)
+        ]
+        return np.array(bler), batches * PEER_BATCH
+
+    return run
+
+
+def _same_rates(ours: e2e.ErrorRates, theirs: tuple[np.ndarray, np.ndarray]) -> str:
+    """The two draw their own noise, so they get four standard deviations."""
+    bler, blocks = theirs
+    errors = np.rint(bler * blocks).astype(int)
+    text = f"block errors {ours.block_errors} in {ours.blocks}, against {errors} in {blocks}"
+    pooled = (ours.block_errors + errors) / (ours.blocks + blocks)
+    if np.any(np.abs(ours.bler - bler) > 4 * np.sqrt(pooled * (1 / ours.blocks + 1 / blocks))):
+        raise Disagreement(text)
+    return f"{text}; BER down to {ours.ber[-1]:.1e}"
+
+
+JOBS = [
+    Job(
+        "sweep",
+        f"64-QAM, 802.11n (1296, 648), 40 iterations, {BLOCK_ERRORS} block errors at {EBNO_DB} dB",
+        ours=_our_sweep,
+        peer=_their_sweep,
+        target=30,
+        check=_same_rates,
+    )
+]
