@@ -1,3 +1,5 @@
 """Iterative demapping and decoding."""
 
-__all__: list[str] = []
+from .receiver import IDDReceiver
+
+__all__ = ["IDDReceiver"]
