@@ -1,3 +1,6 @@
 """Software radios and recordings."""
 
-__all__: list[str] = []
+from .channel import USRPChannel
+from .emulated import EmulatedRadio
+
+__all__ = ["EmulatedRadio", "USRPChannel"]

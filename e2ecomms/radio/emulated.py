@@ -1,0 +1,90 @@
+"""The settings of the emulated radio. It runs in the worker process: see `worker/emulator/`."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ..core import checks
+from ..core.layer import register
+
+_FORMAT = 1
+_FAULTS = ("overflow", "underflow", "late", "timeout")
+_MAX_ECHOES = 64
+
+
+@register
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class EmulatedRadio:
+    """Radios in software, to give to `USRPChannel` in place of an address.
+
+    The same worker process and driver run as for hardware, on a virtual clock. Samples pass a
+    converter, an amplifier, delay and echoes, the offsets of a second oscillator, thermal noise
+    and another converter. The ranges are those of a B210, and the defaults suggest two of them
+    in an office. They are assumptions: no device was measured.
+
+    Args:
+        devices: 2, or 1 for a loopback, in which both ends share one oscillator.
+        path_loss_db: From antenna to antenna, or that of the attenuator.
+        noise_figure_db: Of the receiver, at every gain.
+        clock_ppm: How far two devices' oscillators differ, in carrier and sample rate alike.
+        delay: Of filters and path, in samples.
+        echoes_db: The power of the echoes 1, 2, ... samples after the direct path, relative to it.
+        saturation_dbm: The amplifier's limit. Before it, full scale is `tx_gain - 74` dBm.
+        converter_bits: Of both converters, which clip I and Q at ±1.
+        faults: The chance per burst of `"overflow"`, `"underflow"`, `"timeout"` and, at each
+            end, `"late"`.
+        seed: Fixes noise, clocks and faults. A restarted worker draws new ones.
+
+    Example:
+        >>> radio = e2e.EmulatedRadio(devices=1, path_loss_db=30, faults={"overflow": 0.1})
+        >>> radio.converter_bits
+        12
+    """
+
+    devices: int = 2
+    path_loss_db: float = 70.0
+    noise_figure_db: float = 8.0
+    clock_ppm: float = 1.0
+    delay: float = 40.3
+    echoes_db: Sequence[float] = (-15.0, -25.0)
+    saturation_dbm: float = 10.0
+    converter_bits: int = 12
+    faults: Mapping[str, float] = dataclasses.field(default_factory=dict, hash=False)
+    seed: int | None = None
+
+    def __post_init__(self) -> None:
+        if not hasattr(self.echoes_db, "__len__") or len(self.echoes_db) > _MAX_ECHOES:
+            raise ValueError(
+                f"`echoes_db` must be a list of at most {_MAX_ECHOES} powers, got "
+                f"{self.echoes_db!r}."
+            )
+        if not isinstance(self.faults, Mapping):
+            raise TypeError(f"`faults` must be like {{'late': 0.1}}, got {self.faults!r}.")
+        vars(self).update(
+            devices=checks.integer("devices", self.devices, 1, 2),
+            path_loss_db=checks.number("path_loss_db", self.path_loss_db, 0, 300),
+            noise_figure_db=checks.number("noise_figure_db", self.noise_figure_db, 0, 100),
+            clock_ppm=checks.number("clock_ppm", self.clock_ppm, -20, 20),
+            delay=checks.number("delay", self.delay, 0, 400),
+            echoes_db=tuple(checks.number("echoes_db", db, high=20) for db in self.echoes_db),
+            saturation_dbm=checks.number("saturation_dbm", self.saturation_dbm, -50, 100),
+            converter_bits=checks.integer("converter_bits", self.converter_bits, 2, 16),
+            faults={
+                checks.choice("faults", fault, _FAULTS): checks.number("faults", chance, 0, 1)
+                for fault, chance in self.faults.items()
+            },
+            seed=checks.seed(self.seed),
+        )
+
+    def get_config(self) -> dict[str, Any]:
+        return {**dataclasses.asdict(self), "echoes_db": list(self.echoes_db), "format": _FORMAT}
+
+    @classmethod
+    def from_config(cls, config: dict[str, Any]) -> "EmulatedRadio":
+        config = dict(config)
+        if (version := config.pop("format", _FORMAT)) > _FORMAT:
+            raise ValueError(
+                f"This `EmulatedRadio` was saved in format {version}, and this release reads up "
+                f"to {_FORMAT}. Upgrade e2ecomms."
+            )
+        return cls(**config)

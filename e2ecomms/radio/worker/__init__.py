@@ -1,0 +1,5 @@
+"""What runs in the radio's own process, under the interpreter that has `uhd`.
+
+That interpreter may have NumPy 1.24 and no TensorFlow, so nothing in this folder imports from
+outside it, other than NumPy and the standard library.
+"""

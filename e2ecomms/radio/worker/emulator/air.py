@@ -1,0 +1,163 @@
+"""What happens to the samples between the two converters, and the time that all devices share."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import threading
+
+import numpy as np
+
+_FULL_SCALE_DBM_AT_NO_GAIN = -74.0  # Transmitted: +15.75 dBm at full gain, were it linear.
+_THERMAL_DBM_PER_HZ = -174.0
+_FFT_SIZE = 1024
+_REACH = 8  # The interpolator has this many taps on each side.
+
+
+@dataclasses.dataclass
+class Clock:
+    """A device's oscillator, which drives its converters, its mixers and its time."""
+
+    offset: float
+    speed: float
+
+    def reading(self, true_time: float) -> float:
+        return self.offset + self.speed * true_time
+
+    def true_time(self, reading: float) -> float:
+        return (reading - self.offset) / self.speed
+
+
+@dataclasses.dataclass
+class Path:
+    """The settings of a device's transmit or receive side."""
+
+    clock: Clock
+    antenna: str
+    rate: float = 1e6
+    frequency: float = 1e9
+    gain: float = 0.0
+    polls_to_lock: int = 0
+
+
+@dataclasses.dataclass
+class Emission:
+    """A burst as it left the amplifier, in square roots of milliwatts."""
+
+    start: float
+    path: Path
+    samples: np.ndarray
+
+    @property
+    def end(self) -> float:
+        return self.start + self.samples.size / self.path.rate
+
+
+def quantise(samples: np.ndarray, bits: int) -> np.ndarray:
+    """Round I and Q to `bits` bits, and saturate them at ±1."""
+    steps = np.float32(2 ** (bits - 1))
+    parts = np.clip(np.rint(samples.view(np.float32) * steps), -steps, steps - 1)
+    return (parts / steps).view(np.complex64)
+
+
+@dataclasses.dataclass
+class Air:
+    """The fields are those of `EmulatedRadio`. Time is virtual: waiting only moves `now`."""
+
+    path_loss_db: float
+    noise_figure_db: float
+    clock_ppm: float
+    delay: float
+    echoes_db: list[float]
+    saturation_dbm: float
+    converter_bits: int
+    faults: dict[str, float]
+    seed: list[int]
+
+    def __post_init__(self) -> None:
+        self.now = 0.0
+        self.emissions: list[Emission] = []
+        self.quiet = threading.Event()  # Clear while a burst is being handed over.
+        self.quiet.set()
+        # One generator for each use, so that the order of threads cannot change a result.
+        self.noise, self.tx_luck, self.rx_luck, self.setup = (
+            np.random.default_rng(seed) for seed in np.random.SeedSequence(self.seed).spawn(4)
+        )
+        self._phase = self.setup.random()
+        self._num_clocks = 0
+        # The echoes' phases step by the golden angle: fixed, and with no pattern.
+        taps = 10 ** (np.array([0.0, *self.echoes_db]) / 20)
+        self._taps = taps * np.exp(2.39996j * np.arange(taps.size)) / np.linalg.norm(taps)
+
+    def new_clock(self) -> Clock:
+        """The first device keeps true time. Later ones are slow by `clock_ppm`."""
+        self._num_clocks += 1
+        return Clock(self.setup.uniform(1, 10), 1 - 1e-6 * self.clock_ppm * (self._num_clocks > 1))
+
+    def strikes(self, fault: str, luck: np.random.Generator) -> bool:
+        return luck.random() < self.faults.get(fault, 0.0)
+
+    def emit(self, samples: np.ndarray, start: float, path: Path) -> None:
+        """Converter and amplifier: Rapp's model with smoothness 2."""
+        x = quantise(samples, self.converter_bits)
+        gain = 10 ** ((path.gain + _FULL_SCALE_DBM_AT_NO_GAIN) / 20)
+        drive = (x.real**2 + x.imag**2) * np.float32(gain**2 / 10 ** (self.saturation_dbm / 10))
+        x *= np.float32(gain) / np.sqrt(np.sqrt(1 + drive**2))
+        if path.polls_to_lock:  # The oscillator is still somewhere else.
+            x[:] = 0
+        self.emissions = [*self.emissions[-3:], Emission(start, dataclasses.replace(path), x)]
+
+    def listen(self, tick: int, count: int, path: Path) -> np.ndarray:
+        """The receiver's samples from its `tick` on. 0 dBm is full scale at a gain of 0 dB."""
+        noise_dbm = _THERMAL_DBM_PER_HZ + self.noise_figure_db + 10 * math.log10(path.rate)
+        y = self.noise.standard_normal(2 * count, np.float32).view(np.complex64)
+        y *= np.float32(10 ** ((noise_dbm + path.gain) / 20) / math.sqrt(2))
+        start = path.clock.true_time(tick / path.rate)
+        guard = (self.delay + self._taps.size + _REACH) / path.rate
+        for emission in self.emissions:
+            overlaps = emission.start - guard < start + count / path.rate
+            if overlaps and start < emission.end + guard and not path.polls_to_lock:
+                y += self._propagate(emission, start, count, path)
+        return quantise(y, self.converter_bits)
+
+    def _propagate(self, emission: Emission, start: float, count: int, path: Path) -> np.ndarray:
+        """Delay, echoes and both offsets, by FFTs over blocks that each have their own delay."""
+        sender = emission.path
+        if sender.rate != path.rate:
+            raise RuntimeError("The emulator needs equal sample rates at both ends.")
+        offset = sender.frequency * sender.clock.speed - path.frequency * path.clock.speed
+        if abs(offset) > path.rate / 2:
+            return np.zeros(count, np.complex64)
+        memory = 2 * _REACH + self._taps.size - 2
+        size = _FFT_SIZE - memory
+        firsts = np.arange(0, count, size)
+        times = start + firsts / (path.rate * path.clock.speed)
+        drift = size / 2 * (sender.clock.speed / path.clock.speed - 1)  # To the block's middle.
+        positions = (times - emission.start) * sender.rate * sender.clock.speed + drift - self.delay
+        whole = np.floor(positions).astype(np.int64)
+
+        lags = np.arange(-_REACH, _REACH) + (positions - whole)[:, None]
+        interpolators = np.sinc(lags) * np.cos(np.pi * lags / (2 * _REACH)) ** 2
+        response = np.fft.fft(interpolators.astype(np.complex64), _FFT_SIZE)
+        gain = 10 ** ((path.gain - self.path_loss_db) / 20)
+        response *= np.fft.fft(gain * self._taps, _FFT_SIZE).astype(np.complex64)
+
+        begins = whole + _REACH - memory
+        stretch = _padded(emission.samples, begins[0], begins[-1] + _FFT_SIZE)
+        blocks = np.lib.stride_tricks.sliding_window_view(stretch, _FFT_SIZE)[begins - begins[0]]
+        y = np.fft.ifft(np.fft.fft(blocks) * response)[:, memory:].astype(np.complex64)
+        y *= _turns(self._phase + offset * times)[:, None]
+        y *= _turns(offset / path.rate * np.arange(size))
+        return y.reshape(-1)[:count]
+
+
+def _turns(cycles: np.ndarray) -> np.ndarray:
+    return np.exp(2j * np.pi * cycles).astype(np.complex64)
+
+
+def _padded(samples: np.ndarray, begin: int, end: int) -> np.ndarray:
+    """`samples[begin:end]`, with zeros where that lies outside."""
+    result = np.zeros(end - begin, np.complex64)
+    inside = samples[max(begin, 0) : max(end, 0)]
+    result[max(-begin, 0) :][: inside.size] = inside
+    return result
