@@ -72,3 +72,10 @@ def finite_mean(information: Any) -> np.ndarray:
     information, lowest = np.clip(information, 0, 1), expit(inverse.x[0])
     tabled = np.maximum(information, lowest)
     return np.exp(inverse(np.minimum(logit(tabled), inverse.x[-1]))) * (information / tabled)
+
+
+def measured_information(bits: Any, llr: Any) -> np.ndarray:
+    """1 − E log2(1 + e^∓L) over the first axis. LLRs that overstate their case count for less."""
+    wrongness = np.asarray(llr) * (1 - 2 * np.asarray(bits))
+    loss = np.maximum(wrongness, 0) + np.log1p(np.exp(-np.minimum(np.abs(wrongness), 30)))
+    return 1 - loss.mean(0, dtype=float) / np.log(2)

@@ -1,3 +1,5 @@
 """EXIT charts."""
 
-__all__: list[str] = []
+from .charts import plot_exit_chart, plot_exit_curves
+
+__all__ = ["plot_exit_chart", "plot_exit_curves"]

@@ -1,0 +1,201 @@
+"""Progressive edge growth: a Tanner graph with given degrees and few short cycles.
+
+The method is that of Hu, Eleftheriou and Arnold (2005). Ties go to the cycle with the most edges
+that lead out of it (ACE), as Xiao and Banihashemi (2004) propose.
+"""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from ...core import checks
+from ...core.seeds import fixed_seed
+from .degrees import DegreeDistribution, apportion
+from .triangulation import with_parity
+
+# A path's length is `_HOP` for each variable node on it, plus that node's degree.
+_HOP, _UNREACHED = 2**24, 2**60
+_ATTEMPTS, _SWAPS = 8, 30
+
+
+def code_arguments(
+    n: int,
+    degrees: DegreeDistribution,
+    seed: int | None = None,
+    *,
+    k: int | None = None,
+    name: str | None = None,
+) -> dict[str, Any]:
+    """The arguments of `LDPCCode` for `LDPCCode.peg`: a code by progressive edge growth.
+
+    Variable nodes join the graph in order of rising degree, and each edge goes to the check that
+    is farthest away. So nodes of degree 2 form no cycle among themselves if there are fewer of
+    them than checks. The code has exactly `n` and `k`. Its columns are in order of falling degree,
+    and as far as possible the message is on the first, which are the best protected.
+
+    The numbers of variable nodes of each degree are rounded. Where that leaves too many or too few
+    edges for the checks, some checks have one more or one less.
+
+    Args:
+        n: The length of a codeword.
+        degrees: A `DegreeDistribution`, written by hand or from `design_degrees`.
+        seed: Fixes the code, on every machine.
+        k: The length of a message. By default `n * degrees.rate`, rounded.
+        name: A label for people.
+
+    Example:
+        >>> e2e.LDPCCode.peg(120, e2e.DegreeDistribution(3, 6), seed=1)
+        <LDPCCode: n=120, k=60, 60 checks, 360 edges>
+    """
+    n = checks.integer("n", n, low=2)
+    if not isinstance(degrees, DegreeDistribution):
+        raise TypeError(
+            "`degrees` must be a `DegreeDistribution`, such as `DegreeDistribution(3, 6)`, "
+            f"got {degrees!r}."
+        )
+    k = min(max(round(n * degrees.rate), 1), n - 1) if k is None else k
+    k = checks.integer("k", k, high=n - 1)
+    columns = _node_degrees(n, degrees.variable_nodes)[::-1]
+    # If every column has even weight, the checks add up to zero, so one of them is redundant.
+    count = n - k + (not np.any(columns % 2))
+    if columns[0] > count:
+        raise ValueError(
+            f"`n` must leave at least {columns[0]} checks for a variable node of that degree, got "
+            f"n = {n} and k = {k}."
+        )
+    rows = _fit_edges(_node_degrees(count, degrees.check_nodes), columns.sum(), n)
+    # NumPy keeps the draws of `RandomState` the same in every version.
+    generator = np.random.RandomState(fixed_seed(seed))
+    for _ in range(_ATTEMPTS):
+        H = _Growth(columns, rows, generator).matrix()
+        if H is not None and (message := _message_columns(H, k)) is not None:
+            return {"H": H, "info_positions": message, "name": name}
+    raise ValueError(
+        f"`n` is too small for these degrees: {_ATTEMPTS} attempts found no {n - k} independent "
+        f"checks on {n} bits for {degrees!r}."
+    )
+
+
+def _message_columns(H: scipy.sparse.csr_array, k: int) -> np.ndarray | None:
+    """`k` free columns, nearly the first. `None` if the checks leave more than `k` free."""
+    columns = np.arange(H.shape[1])
+    for spare in [0, *2 ** np.arange(k.bit_length()), k]:
+        if found := with_parity(H, columns[k - spare :], rank=len(columns) - k):
+            return np.setdiff1d(columns, found.parity_columns)
+    return None
+
+
+def _node_degrees(count: int, fractions: dict[int, float]) -> np.ndarray:
+    return np.repeat(list(fractions), apportion(count, list(fractions.values())))
+
+
+def _fit_edges(rows: np.ndarray, edges: int, n: int) -> np.ndarray:
+    """Check degrees near `rows` that add up to `edges`. The lowest rise, or the highest fall."""
+    rows = rows.copy()
+    while missing := edges - rows.sum():
+        step = np.sign(missing)
+        rows[np.argsort(step * rows, kind="stable")[: abs(missing)]] += step
+    return np.minimum(rows, n)
+
+
+class _Growth:
+    """A Tanner graph while it grows. Short lists are padded with a dummy bit or check, −1."""
+
+    def __init__(self, columns: np.ndarray, rows: np.ndarray, generator: np.random.RandomState):
+        self.columns, self.rows, self.generator = columns, rows, generator
+        self.checks_of = np.full((len(columns), columns.max()), -1)
+        self.bits_of = np.full((len(rows), rows.max()), -1)
+        self.filled = np.zeros(len(rows), int)
+        self.cost = np.append(_HOP + columns.astype(np.int64), _UNREACHED)
+        self.fewest_hops = _UNREACHED // _HOP  # Half the girth, less one.
+
+    def matrix(self) -> scipy.sparse.csr_array | None:
+        """Place all edges. `None` if the last of them found no place."""
+        for bit in reversed(range(len(self.columns))):
+            search = _Search(self)
+            for _ in range(self.columns[bit]):
+                check = self._farthest(search.to_checks, self.filled < self.rows)
+                hops = search.to_checks[check] // _HOP
+                within_reach = min(self.fewest_hops, search.to_checks.max() // _HOP)
+                if hops < within_reach and self._swap_in(bit, check, search, hops, within_reach):
+                    search = _Search(self, bit)
+                    continue
+                if not hops:
+                    return None
+                self.fewest_hops = min(self.fewest_hops, hops)
+                self._join(bit, check)
+                search.spread(np.array([check]))
+        bits, slots = np.nonzero(self.checks_of >= 0)
+        ones = np.ones(len(bits), np.uint8), (self.checks_of[bits, slots], bits)
+        return scipy.sparse.csr_array(ones, (len(self.rows), len(self.columns)))
+
+    def _farthest(self, distance: np.ndarray, allowed: np.ndarray) -> int:
+        """The allowed check with most hops; of those the emptiest; of those the highest ACE."""
+        hops = np.where(allowed, distance // _HOP, -1)
+        best = np.flatnonzero(hops == hops.max())
+        load = self.filled[best] / np.maximum(self.rows[best], 1)
+        best = best[load == load.min()]
+        best = best[distance[best] == distance[best].max()]
+        return best[self.generator.randint(len(best))]
+
+    def _swap_in(self, bit: int, vacant: int, search: "_Search", hops: int, aim: int) -> bool:
+        """Join `bit` to a far check that is full, and move one of its bits to `vacant` instead.
+
+        Near the end only a few checks have room, and they may all be close by.
+        """
+        for goal in range(min(aim, hops + 2), hops, -1):
+            far = np.flatnonzero((search.to_checks >= goal * _HOP) & (self.filled > 0))
+            for check in self.generator.choice(far, _SWAPS if far.size else 0):
+                other = self.bits_of[check, self.generator.randint(self.filled[check])]
+                self._part(other, check)
+                self._join(bit, check)
+                if _Search(self, other).to_checks[vacant] >= goal * _HOP:
+                    self._join(other, vacant)
+                    self.fewest_hops = min(self.fewest_hops, goal)
+                    return True
+                self._part(bit, check)
+                self._join(other, check)
+        return False
+
+    def _join(self, bit: int, check: int) -> None:
+        self.checks_of[bit, self.checks_of[bit].argmin()] = check
+        self.bits_of[check, self.filled[check]] = bit
+        self.filled[check] += 1
+
+    def _part(self, bit: int, check: int) -> None:
+        self.checks_of[bit, self.checks_of[bit] == check] = -1
+        row = self.bits_of[check]
+        row[:] = np.append(row[row != bit], -1)
+        self.filled[check] -= 1
+
+
+class _Search:
+    """The shortest paths from the checks of one bit to all others, kept up as it gains checks."""
+
+    def __init__(self, graph: _Growth, bit: int | None = None) -> None:
+        self.graph = graph
+        self._bits = np.full(len(graph.columns) + 1, _UNREACHED)
+        self._checks = np.full(len(graph.rows) + 1, _UNREACHED)
+        self._checks[-1] = 0  # No path improves on this, so the dummy leads nowhere.
+        self.to_checks = self._checks[:-1]
+        if bit is not None:
+            self.spread(graph.checks_of[bit][graph.checks_of[bit] >= 0])
+
+    def spread(self, checks: np.ndarray) -> None:
+        """Make `checks` starting points, and visit only what they bring nearer."""
+        graph = self.graph
+        self._checks[checks] = 0
+        while checks.size:
+            reached = graph.bits_of[checks]
+            offers = self._checks[checks, None] + graph.cost[reached]
+            bits = _improve(self._bits, reached.ravel(), offers.ravel())
+            offers = np.repeat(self._bits[bits], graph.checks_of.shape[1])
+            checks = _improve(self._checks, graph.checks_of[bits].ravel(), offers)
+
+
+def _improve(distance: np.ndarray, nodes: np.ndarray, offers: np.ndarray) -> np.ndarray:
+    """Lower the `distance` of `nodes` to `offers`, and return those that it changed."""
+    before = distance.copy()
+    np.minimum.at(distance, nodes, offers)
+    return np.flatnonzero(distance < before)

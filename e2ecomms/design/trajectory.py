@@ -1,0 +1,80 @@
+"""The path that a real decoder takes through its EXIT chart."""
+
+from typing import Any
+
+import numpy as np
+
+from ..codes.interleaving import Interleaver
+from ..codes.ldpc import BPDecoder, LDPCCode, LDPCEncoder
+from ..core import checks
+from ..core.seeds import fixed_seed
+from .chart import check_whole_symbols
+from .curve import LARGEST_PRIOR
+from .front_end import Transmission, arguments_of, checked_demapper, extrinsic_llrs
+from .information import measured_information
+
+
+def exit_trajectory(
+    code: LDPCCode,
+    demapper: Any,
+    ebno_db: float,
+    *,
+    interleaver: Interleaver | None = None,
+    iterations: int = 40,
+    blocks: int | None = None,
+    channel: Any = None,
+    constellation: Any = None,
+    feedback: bool = True,
+    seed: int | None = None,
+) -> np.ndarray:
+    """Decode random codewords, and measure the information on the edges of the Tanner graph.
+
+    Each iteration is one demapping and one flooding sum-product iteration, as in `IDDReceiver`.
+
+    Args:
+        code: An `LDPCCode` with no punctured, shortened or repeated bits.
+        demapper: As for `exit_curve`.
+        ebno_db: Eb/N0 in dB.
+        interleaver: The `Interleaver` after the encoder. By default a random one.
+        iterations: How many to run.
+        blocks: The codewords to average over. By default, enough for 100,000 bits.
+        channel: As for `exit_curve`.
+        constellation: Likewise.
+        feedback: Likewise.
+        seed: Fixes the messages, the default interleaver and the channel's draws.
+
+    Returns:
+        What variable nodes and then checks sent in each iteration, `[iterations, 2]`, like
+        `ExitChart.trajectory`.
+
+    Example:
+        >>> code, demapper = e2e.LDPCCode.wifi(648, "1/2"), e2e.Demapper(e2e.Constellation.qam(4))
+        >>> e2e.exit_trajectory(code, demapper, 7.0, iterations=15, blocks=4)[-1].round(2)
+        array([1., 1.])
+    """
+    H, n = checks.instance("code", code, LDPCCode).H, code.n
+    if not np.array_equal(np.sort(code.transmitted), np.arange(H.shape[1])):
+        raise ValueError(f"`code` must have no punctured, shortened or repeated bits, got {code}.")
+    steps, seed = np.zeros((checks.integer("iterations", iterations), 2)), fixed_seed(seed)
+    blocks = -(-100_000 // n) if blocks is None else checks.integer("blocks", blocks)
+    send = Transmission(checked_demapper(demapper), channel, constellation)
+    check_whole_symbols(n, send.m)
+    feedback = checks.flag("feedback", feedback) and "prior" in arguments_of(demapper)
+    interleaver = Interleaver.random(n, seed) if interleaver is None else interleaver
+    if checks.instance("interleaver", interleaver, Interleaver).n != n:
+        raise ValueError(f"`interleaver` must have the length {n}, got {interleaver.n}.")
+
+    words = LDPCEncoder(code)(np.random.default_rng(seed).integers(0, 2, (blocks, code.k))).numpy()
+    y, no = send(words[:, interleaver.permutation], ebno_db, code.rate, seed)
+    decoder = BPDecoder(code, iterations=1, early_stop=False)
+    bit_of_edge = np.argsort(code.transmitted)[H.indices]
+    truth = words[:, bit_of_edge].ravel()
+    from_checks, messages = np.zeros_like(words), np.zeros((blocks, H.nnz), np.float32)
+    for step in steps:
+        prior = np.clip(from_checks[:, interleaver.permutation], -LARGEST_PRIOR, LARGEST_PRIOR)
+        llr = extrinsic_llrs(demapper, y, no, prior, feedback)[:, interleaver.inverse]
+        to_checks = (llr + from_checks)[:, bit_of_edge] - messages
+        state = decoder.resume(llr, messages)
+        from_checks, messages = state.codeword.numpy() - llr, state.messages.numpy()
+        step[:] = [measured_information(truth, sent.ravel()) for sent in (to_checks, messages)]
+    return steps
