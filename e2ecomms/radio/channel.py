@@ -122,6 +122,7 @@ class USRPChannel(BlackBoxChannel):
             "sample_rate": checks.positive("sample_rate", self.sample_rate),
             "tx_gain": checks.number("tx_gain", self.tx_gain),
             "rx_gain": checks.number("rx_gain", self.rx_gain),
+            # No setting of the devices, but the measured Es/N0 starts anew with it too.
             "amplitude": checks.positive("amplitude", self.amplitude, high=1),
             **{k: v if v is None else checks.instance(k, v, str) for k, v in antennas.items()},
         }

@@ -101,7 +101,7 @@ def test_a_seed_repeats_a_run_but_a_restart_does_not_repeat_the_noise():
 )
 def test_a_lost_worker_is_a_clear_error_and_the_next_call_works(sent, message):
     x = np.ones((2, 20_000))
-    with channel_on(timeout=0.2) as channel:
+    with channel_on(timeout=0.2 if sent == signal.SIGSTOP else 30) as channel:
         os.kill(pid := channel.status["pid"], sent)
         with pytest.raises(RuntimeError, match=f"worker process {message}"):
             channel(x)

@@ -117,7 +117,8 @@ class StreamArgs(_Struct):
     _writable: ClassVar = {"cpu_format": str, "otw_format": str, "channels": list}
 
     def __init__(self, cpu_format: str, otw_format: str, /) -> None:
-        self.cpu_format, self.otw_format, self.channels = cpu_format, otw_format, []
+        self.cpu_format, self.otw_format = cpu_format, otw_format
+        self.channels: list[int] = []
 
     def __getattribute__(self, name: str) -> Any:
         value = super().__getattribute__(name)
