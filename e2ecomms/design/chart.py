@@ -135,11 +135,15 @@ class ExitChart:
 
         It is 0 or less if the curves touch, or if nodes of degree 2 break the stability bound.
         """
+        return float(1 - self._kept().max())
+
+    def _kept(self) -> np.ndarray:
+        """The part of the missing information that outlasts an iteration, along the tunnel."""
         from_checks, needed, worth = tunnel_points(self.degrees.check)
-        kept = np.max(self._over_edges(worth.missing(self._means(from_checks))) / (1 - needed))
+        kept = self._over_edges(worth.missing(self._means(from_checks))) / (1 - needed)
         branches = sum(share * (degree - 1) for degree, share in self.degrees.check.items())
-        growth = branches * np.sum(self._edges[self._degrees == 2] * unreliability(self.curve))
-        return float(1 - max(kept, growth))
+        at_the_end = branches * np.sum(self._edges[self._degrees == 2] * unreliability(self.curve))
+        return np.append(kept, at_the_end)
 
     @property
     def is_open(self) -> bool:

@@ -12,7 +12,7 @@ from ..core.seeds import fixed_seed
 from .chart import bit_degrees, check_whole_symbols
 from .curve import curves_of
 from .program import Program
-from .search import Limits, best_chart, design_rate, search
+from .search import Limits, best_degrees, design_rate, search
 
 
 class CodeDesign(NamedTuple):
@@ -68,8 +68,8 @@ def matched_interleaver(
     curves = curves_of(demapper, code.rate, seed, options)
     check_whole_symbols(code.n, curves.m)
     degrees, nodes = (np.array(side) for side in zip(*given.variable_nodes.items(), strict=True))
-    program = Program(degrees, given.check, degrees @ nodes, nodes, matched=True)
-    return _place(code, best_chart([program], curves)[0].degrees.levels or {}, seed)
+    program = Program(degrees, given.check, degrees @ nodes, nodes, matched=True, n=code.n)
+    return _place(code, best_degrees([program], curves).levels or {}, seed)
 
 
 def design_code(
@@ -110,7 +110,7 @@ def design_code(
     n, checked, seed = checks.integer("n", n, low=2), design_rate(rate), fixed_seed(seed)
     if checked is not None:
         checked = checks.integer("n * rate", round(n * checked), 1, n - 1) / n
-    limits = Limits(max_degree, check_degrees, max_degree_two, matched)
+    limits = Limits(max_degree, check_degrees, max_degree_two, matched, n)
     curves = curves_of(demapper, checked, seed, options)
     check_whole_symbols(n, curves.m)
     degrees = search(curves, checked, limits)

@@ -6,6 +6,8 @@ meets the rate exactly and still has a solution when the tunnel is closed.
 """
 
 import dataclasses
+import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linprog
@@ -18,6 +20,15 @@ from .curve import ExitCurve
 # The demapper's priors depend on the solution, so the program is linearised and solved again.
 _ROUNDS = 3
 _NUDGE = 0.01
+# How a short code's tunnel leans, as simulations at n = 1944 favour it.
+_LEAN, _MOST_LEAN = 4.4, 0.15
+
+
+class Solution(NamedTuple):
+    """The tunnel of `degrees` is wide enough if `room` is positive."""
+
+    room: float
+    degrees: DegreeDistribution
 
 
 @dataclasses.dataclass
@@ -30,6 +41,7 @@ class Program:
         mean_degree: That of the variable nodes, which fixes the rate.
         most: The largest fraction of nodes that each degree may have.
         matched: Whether bit levels may differ in their degrees.
+        n: The length of the code, which shapes the tunnel.
     """
 
     degrees: np.ndarray
@@ -37,15 +49,26 @@ class Program:
     mean_degree: float
     most: np.ndarray
     matched: bool
+    n: float = math.inf
 
-    def solve(self, curve: ExitCurve) -> ExitChart:
-        """The chart with the widest tunnel."""
+    def solve(self, curve: ExitCurve) -> Solution:
+        """The degrees with the widest tunnel."""
         nodes = np.outer(self.most / self.most.sum(), np.full(curve.m, 1 / curve.m))
-        charts = []
+        solutions = []
         for _ in range(_ROUNDS):
             nodes = self._widest(curve, nodes)
-            charts.append(ExitChart(self._distribution(nodes), curve))
-        return max(charts, key=lambda chart: chart.margin)
+            chart = ExitChart(self._distribution(nodes), curve)
+            solutions.append(Solution(1 - np.max(chart._kept() / self._allowed()), chart.degrees))
+        return max(solutions, key=lambda solution: solution.room)
+
+    def _allowed(self) -> np.ndarray:
+        """The most that an iteration may keep, along the tunnel: 1 throughout for a long code.
+
+        A short code works well above its threshold, and when it fails it nearly always stalls in
+        the first iterations. So it gains from a tunnel that is wider at the start than at the end.
+        """
+        lean = min(_LEAN / math.sqrt(self.n), _MOST_LEAN)
+        return 1 + lean * np.append(tunnel_points(self.check)[0], 0)
 
     def _widest(self, curve: ExitCurve, guess: np.ndarray) -> np.ndarray:
         count, m = guess.shape
@@ -61,7 +84,9 @@ class Program:
         # A further unknown, to be minimised, bounds what any iteration keeps.
         result = linprog(
             np.append(np.zeros(spread.shape[1]), 1),
-            A_ub=np.vstack([with_last(kept @ spread, -1), with_last(per_degree, 0)]),
+            A_ub=np.vstack(
+                [np.column_stack([kept @ spread, -self._allowed()]), with_last(per_degree, 0)]
+            ),
             b_ub=np.append(-offset, self.most),
             A_eq=with_last(np.vstack([per_level, self.degrees @ per_degree]), 0),
             b_eq=[*[1 / m] * len(per_level), self.mean_degree],

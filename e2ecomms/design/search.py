@@ -1,5 +1,6 @@
 """Searching for the degrees with the lowest threshold."""
 
+import dataclasses
 import math
 from collections.abc import Iterable
 from typing import Any
@@ -14,7 +15,7 @@ from .front_end import checked_rate
 from .program import Program
 
 # The most check degrees that are tried by default, and the range of rates that is searched.
-_CANDIDATES = 8
+_CANDIDATES = 12
 _LOWEST_RATE, _HIGHEST_RATE = 0.02, 0.98
 
 
@@ -25,27 +26,30 @@ def _mixed(mean: float) -> dict[int, float]:
     return {degree: share for degree, share in shares.items() if share}
 
 
+@dataclasses.dataclass
 class Limits:
     """The limits on a design, checked."""
 
-    def __init__(
-        self, max_degree: int, check_degrees: Any, max_degree_two: float | None, matched: bool
-    ) -> None:
-        self.max_degree = checks.integer("max_degree", max_degree, 2, 1000)
-        self.max_degree_two = None
-        if max_degree_two is not None:
-            self.max_degree_two = checks.number("max_degree_two", max_degree_two, low=0)
-        self.matched = checks.flag("matched", matched)
-        self.check_degrees = None
-        if isinstance(check_degrees, tuple):
-            raise TypeError(
-                f"`check_degrees` must be a number, a list or a `range`, got {check_degrees}."
-            )
-        if check_degrees is not None:
-            several = check_degrees if isinstance(check_degrees, Iterable) else [check_degrees]
-            self.check_degrees = [checks.number("check_degrees", c, low=2) for c in several]
-            if not self.check_degrees:
-                raise ValueError(f"`check_degrees` must hold a degree, got {check_degrees!r}.")
+    max_degree: int
+    check_degrees: Any
+    max_degree_two: float | None
+    matched: bool
+    n: int | None
+
+    def __post_init__(self) -> None:
+        self.max_degree = checks.integer("max_degree", self.max_degree, 2, 1000)
+        if self.max_degree_two is not None:
+            self.max_degree_two = checks.number("max_degree_two", self.max_degree_two, low=0)
+        self.matched = checks.flag("matched", self.matched)
+        self.n = None if self.n is None else checks.integer("n", self.n, low=2)
+        if (given := self.check_degrees) is None:
+            return
+        if isinstance(given, tuple):
+            raise TypeError(f"`check_degrees` must be a number, a list or a `range`, got {given}.")
+        several = given if isinstance(given, Iterable) else [given]
+        self.check_degrees = [checks.number("check_degrees", c, low=2) for c in several]
+        if not self.check_degrees:
+            raise ValueError(f"`check_degrees` must hold a degree, got {given!r}.")
 
     def _most_twos(self, rate: float) -> float:
         return 1 if self.max_degree_two is None else min(1, self.max_degree_two * (1 - rate))
@@ -58,11 +62,13 @@ class Limits:
         if tried is None:
             # Good ensembles have a mean variable degree near 1 + ln(max_degree).
             top = min(highest, (3 + math.log(self.max_degree)) / (1 - rate))
-            whole = np.arange(math.ceil(lowest), math.floor(top) + 1)
-            tried = list(whole[:: max(1, -(-len(whole) // _CANDIDATES))]) or [lowest + 1e-9]
+            halves = np.arange(math.ceil(2 * lowest), math.floor(2 * top) + 1) / 2
+            tried = list(halves[:: max(1, -(-len(halves) // _CANDIDATES))]) or [lowest + 1e-9]
         most = np.where(degrees == 2, twos, 1.0)
         return [
-            Program(degrees, _mixed(float(c)), c * (1 - rate), most, self.matched)
+            Program(
+                degrees, _mixed(float(c)), c * (1 - rate), most, self.matched, self.n or math.inf
+            )
             for c in tried
             if lowest <= c <= highest
         ]
@@ -93,29 +99,33 @@ class Limits:
         )
 
 
-def best_chart(programs: list[Program], curves: Sweep | Scaled) -> tuple[ExitChart, float]:
-    """The design that is open at the lowest point of `curves`, and that point."""
-    found: list[ExitChart] = []
+def best_degrees(programs: list[Program], curves: Sweep | Scaled) -> DegreeDistribution:
+    """Those whose tunnel is wide enough at the lowest point of `curves`."""
+    found: list[DegreeDistribution] = []
 
     def any_open(curve: ExitCurve) -> bool:
         nonlocal programs
-        charts = [program.solve(curve) for program in programs]
-        if winners := [p for p, chart in zip(programs, charts, strict=True) if chart.is_open]:
+        solutions = [program.solve(curve) for program in programs]
+        if winners := [p for p, one in zip(programs, solutions, strict=True) if one.room > 0]:
             programs = winners  # The search only goes down from here, where the rest stay closed.
-            found.append(max(charts, key=lambda chart: chart.margin))
+            found.append(max(solutions, key=lambda solution: solution.room).degrees)
         return bool(winners)
 
-    point = lowest_db(curves, any_open)
-    return found[-1], point
+    lowest_db(curves, any_open)
+    return found[-1]
 
 
-def _highest_rate(limits: Limits, curve: ExitCurve) -> ExitChart | None:
+def _any_open(limits: Limits, rate: float, curve: ExitCurve) -> DegreeDistribution | None:
+    solutions = (program.solve(curve) for program in limits.programs(rate))
+    return next((solution.degrees for solution in solutions if solution.room > 0), None)
+
+
+def _highest_rate(limits: Limits, curve: ExitCurve) -> DegreeDistribution | None:
     best, low, high = None, _LOWEST_RATE, _HIGHEST_RATE
     while high - low > 5e-4:
         rate = (low + high) / 2
-        charts = (program.solve(curve) for program in limits.programs(rate))
-        if chart := next((chart for chart in charts if chart.is_open), None):
-            best, low = chart, rate
+        if degrees := _any_open(limits, rate, curve):
+            best, low = degrees, rate
         elif min(limits.check_degrees or [0]) * (1 - rate) > limits.max_degree:
             low = rate  # These checks are for higher rates only.
         else:
@@ -123,48 +133,50 @@ def _highest_rate(limits: Limits, curve: ExitCurve) -> ExitChart | None:
     return best
 
 
-def _too_little(limits: Limits, curve: ExitCurve, rate: float | None) -> ValueError:
+def _too_little(limits: Limits, curve: ExitCurve, rate: float) -> ValueError:
     """Say what keeps the tunnel closed at one curve."""
     area = float(np.trapezoid(curve.extrinsic, curve.prior))
-    best = None if rate is None else _highest_rate(limits, curve)
-    reach = "no rate" if best is None else f"rate {best.degrees.rate:.3f}"
-    if (rate or _LOWEST_RATE) >= area:
+    best = _highest_rate(limits, curve)
+    reach = "These limits reach " + ("no rate." if best is None else f"rate {best.rate:.3f}.")
+    if rate >= area:
         return ValueError(
-            f"The channel stands in the way: the demapper gives {area:.3f} bit per bit, and `rate` "
-            f"must be lower, got {rate}. These limits reach {reach}."
+            f"The channel stands in the way of rate {rate:.4g}: the demapper gives only "
+            f"{area:.3f} bit per bit. {reach}"
         )
-    relaxed = {
-        "check_degrees": (limits.max_degree, None, limits.max_degree_two, limits.matched),
-        "max_degree_two": (limits.max_degree, limits.check_degrees, None, limits.matched),
-        "max_degree": (max(40, limits.max_degree), None, limits.max_degree_two, limits.matched),
+    relaxed: dict[str, dict[str, Any]] = {
+        "check_degrees": {"check_degrees": None},
+        "max_degree_two": {"max_degree_two": None},
+        "max_degree": {"max_degree": max(40, limits.max_degree), "check_degrees": None},
     }
     for name, wider in relaxed.items():
-        programs = Limits(*wider).programs(rate or _LOWEST_RATE)
-        if any(program.solve(curve).is_open for program in programs):
+        if _any_open(dataclasses.replace(limits, **wider), rate, curve):
             return ValueError(
-                f"`{name}` = {getattr(limits, name)} stands in the way of rate {rate}: these "
-                f"limits reach {reach}."
+                f"`{name}` = {getattr(limits, name)} stands in the way of rate {rate:.4g}. {reach}"
             )
     return ValueError(
-        f"`rate` = {rate} is too near the {area:.3f} bit per bit that the demapper gives: these "
-        f"limits reach {reach}, and raising any one of them is not enough."
+        f"`rate` = {rate:.4g} is so near the {area:.3f} bit per bit that the demapper gives that "
+        f"raising any one limit is not enough. {reach}"
     )
 
 
 def search(curves: Sweep | Scaled, rate: float | None, limits: Limits) -> DegreeDistribution:
     """`design_degrees` on checked arguments."""
+    long = dataclasses.replace(limits, n=None)
     if rate is None:
-        if chart := _highest_rate(limits, curves(0)):
-            return chart.degrees
-        raise _too_little(limits, curves(0), None)
+        if degrees := _highest_rate(long, curves(0)):
+            return degrees
+        raise _too_little(long, curves(0), _LOWEST_RATE)
     if not (programs := limits.programs(rate)):
         raise ValueError(limits.obstacle(rate))
     if isinstance(curves, Scaled):
-        if not any(program.solve(curves(0)).is_open for program in programs):
-            raise _too_little(limits, curves.curve, rate)
-        return best_chart(programs, curves)[0].degrees
-    chart, threshold_db = best_chart(programs, curves)
-    found = chart.degrees
+        if not _any_open(long, rate, curves.curve):
+            raise _too_little(long, curves.curve, rate)
+        found = best_degrees(programs, curves)
+        if ExitChart(found, curves.curve).is_open:
+            return found
+        return best_degrees(long.programs(rate), curves)  # There is no room for a lean.
+    found = best_degrees(programs, curves)
+    threshold_db = lowest_db(curves, lambda curve: ExitChart(found, curve).is_open)
     return DegreeDistribution(
         found.variable, found.check, levels=found.levels, threshold_db=threshold_db
     )
@@ -184,6 +196,7 @@ def design_degrees(
     check_degrees: Any = None,
     max_degree_two: float | None = 0.9,
     matched: bool = False,
+    n: int | None = None,
     seed: int | None = None,
     **options: Any,
 ) -> DegreeDistribution:
@@ -203,11 +216,13 @@ def design_degrees(
         rate: The code rate. For an `ExitCurve` or `samples`, `None` asks for the highest.
         max_degree: The highest degree of a variable node.
         check_degrees: The check degrees to try, as a number, a list or a `range`. 7.5 means half of
-            degree 7 and half of 8. By default, up to eight that suit the rate.
+            degree 7 and half of 8. By default, up to twelve that suit the rate.
         max_degree_two: The most nodes of degree 2 per check. Fewer lower the error floor, and from
             1 on they form cycles of their own. `None` leaves only the stability bound.
         matched: Whether to choose also which bit levels the degrees go to, in `.levels`. Such a
             code needs its `matched_interleaver`.
+        n: The length of the code. A short code gets a tunnel that is wider at its start, which
+            raises the threshold but lowers the error rates. By default the code is endless.
         seed: Fixes the measurements.
         **options: `channel`, `constellation`, `samples`, `feedback` and `num_bits`, as for
             `exit_curve`. Set `feedback=False` unless the receiver is an `IDDReceiver`.
@@ -218,5 +233,5 @@ def design_degrees(
         <DegreeDistribution: rate 0.5, variable {2: 0.2571, 3: ...}, check {7: 1.0}>
     """
     checked = design_rate(rate)
-    limits = Limits(max_degree, check_degrees, max_degree_two, matched)
+    limits = Limits(max_degree, check_degrees, max_degree_two, matched, n)
     return search(curves_of(demapper, checked, seed, options), checked, limits)

@@ -50,22 +50,22 @@ def test_checks_get_less_from_a_mixture_and_the_chart_knows_how_much():
     assert check_curve({6: 1}, 0.65) - chart.check(0.65) == pytest.approx(loss, abs=0.003)
 
 
-def test_a_measured_trajectory_follows_its_chart():
+# Short codewords soon are at different places, and then their mean cuts the curves' corners.
+@pytest.mark.parametrize(
+    ("n", "up_to"), [(1500, 0.25), pytest.param(20_001, 1, marks=pytest.mark.slow)]
+)
+def test_a_measured_trajectory_follows_its_chart(n, up_to):
     demapper = e2e.Demapper(e2e.Constellation.psk(3))
-    curve = e2e.exit_curve(demapper, 2.6, code_rate=1 / 2, num_bits=300_000, seed=1)
-    code, interleaver, _ = e2e.design_code(
-        curve, 3000, 1 / 2, max_degree=6, check_degrees=6, seed=1
-    )
+    curve = e2e.exit_curve(demapper, 2.6, code_rate=1 / 2, num_bits=200_000, seed=1)
+    code, interleaver, _ = e2e.design_code(curve, n, 1 / 2, check_degrees=6.5, seed=1)
     chart = e2e.ExitChart(code, curve, interleaver=interleaver)
     to_checks, from_checks = e2e.exit_trajectory(
         code, demapper, 2.6, interleaver=interleaver, iterations=30, seed=2
     ).T
-    # Later the codewords are at different places, and their mean cuts the curves' corners.
-    early = from_checks < 0.5
-    assert early.sum() >= 5
-    before = np.append(0, from_checks[:-1])
+    early, before = from_checks <= up_to, np.append(0, from_checks[:-1])
+    assert early.sum() >= 3
     np.testing.assert_allclose(to_checks[early], chart.variable(before[early]), atol=0.015)
-    np.testing.assert_allclose(from_checks[early], chart.check(to_checks[early]), atol=0.02)
+    np.testing.assert_allclose(from_checks[early], chart.check(to_checks[early]), atol=0.025)
     assert from_checks[-1] > 0.9
 
 

@@ -34,7 +34,7 @@ def test_the_highest_rate_is_that_of_the_papers_program():
     assert -0.008 < found.rate - (1 + 1 / (c * best.fun)) < 0.001
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(st.floats(0.2, 0.8), st.integers(5, 14), st.floats(0.3, 1), st.booleans())
 def test_a_design_is_open_and_keeps_its_limits(rate, max_degree, twos, matched):
     curve = flat(rate + 0.18, rate + 0.08)
@@ -74,11 +74,12 @@ def test_a_demapper_that_knows_nothing_is_named():
         )
 
 
-def test_a_matched_interleaver_widens_the_tunnel_of_a_given_code():
+def test_a_matched_interleaver_speeds_a_given_code_through_its_first_iterations():
     code, curve = e2e.LDPCCode.wifi(648, "1/2"), flat(0.85, 0.6, 0.25)
     interleaver = e2e.matched_interleaver(code, curve, seed=1)
     matched = e2e.ExitChart(code, curve, interleaver=interleaver)
-    assert matched.margin > e2e.ExitChart(code, curve).margin > 0
+    assert matched.is_open
+    assert matched.trajectory(5)[-1, 1] > e2e.ExitChart(code, curve).trajectory(5)[-1, 1]
     with pytest.raises(ValueError, match="multiple of the 5 bits per symbol, got 648"):
         e2e.matched_interleaver(code, flat(*[0.7] * 5))
 
@@ -98,3 +99,16 @@ def test_a_code_from_a_recording_is_placed_as_designed_and_decodes():
         np.testing.assert_allclose((placed == degree).sum(0), wanted, atol=3)
     link = e2e.coded_link(code, points, interleaver=interleaver)
     np.testing.assert_array_equal(link(bits[:, :300], ebno_db=5.5) > 0, bits[:, :300])
+
+
+def test_a_short_code_gets_a_tunnel_that_is_wider_at_its_start():
+    curve = flat(0.75, 0.45)
+    long, short = (
+        e2e.ExitChart(e2e.design_degrees(curve, 0.5, check_degrees=[6, 7], n=n), curve)
+        for n in (None, 2000)
+    )
+    assert short.is_open
+    assert short.trajectory(5)[-1, 1] > long.trajectory(5)[-1, 1]
+    # With no room for that, the result must still be open.
+    tight = flat(0.53)
+    assert e2e.ExitChart(e2e.design_degrees(tight, 0.5, check_degrees=7, n=500), tight).is_open

@@ -147,7 +147,7 @@ class _Growth:
         for goal in range(min(aim, hops + 2), hops, -1):
             far = np.flatnonzero((search.to_checks >= goal * _HOP) & (self.filled > 0))
             for check in self.generator.choice(far, _SWAPS if far.size else 0):
-                other = self.bits_of[check, self.generator.randint(self.filled[check])]
+                other = int(self.bits_of[check, self.generator.randint(int(self.filled[check]))])
                 self._part(other, check)
                 self._join(bit, check)
                 if _Search(self, other).to_checks[vacant] >= goal * _HOP:
