@@ -1,3 +1,15 @@
-"""Receivers for correlated noise."""
+"""Receivers for BPSK in correlated noise."""
 
-__all__: list[str] = []
+from .bpcnn import BPCNNDecoder
+from .conv_demapper import ConvDemapper
+from .denoiser import CNNDenoiser, NormalityLoss
+from .equalizer import TurboEqualizer, WhiteningDemapper
+
+__all__ = [
+    "BPCNNDecoder",
+    "CNNDenoiser",
+    "ConvDemapper",
+    "NormalityLoss",
+    "TurboEqualizer",
+    "WhiteningDemapper",
+]

@@ -1,3 +1,5 @@
-"""Training receivers for correlated noise."""
+"""Links that learn to decode in correlated noise."""
 
-__all__: list[str] = []
+from .links import BPCNN, SoftBPCNN
+
+__all__ = ["BPCNN", "SoftBPCNN"]
