@@ -1,3 +1,7 @@
 """Training with no channel model."""
 
-__all__: list[str] = []
+from .exploration import Exploration
+from .online import OnlineTuner
+from .trainer import ReinforceTrainer
+
+__all__ = ["Exploration", "OnlineTuner", "ReinforceTrainer"]

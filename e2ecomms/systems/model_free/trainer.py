@@ -1,0 +1,299 @@
+"""Alternating training of receiver and transmitter, with no gradient through the channel."""
+
+from typing import Any, NamedTuple
+
+import keras
+import tensorflow as tf
+
+from ...core import checks
+from ...core.bits import bits_to_labels
+from ...core.layer import register
+from ...core.tensors import align_left, as_bits, as_real, energy, last_axis, shape_of, split_last
+from ...modulation import Mapper, SymbolDemapper
+from ...receivers.idd import IDDReceiver
+from ..chain import SideValues, as_steps
+from ..link import Link
+from .baseline import beyond_baseline
+from .exploration import Exploration, SpreadOverFit
+from .steps import record_loss, replica_loss, run, taken_by
+
+
+class _Batch(NamedTuple):
+    bits: tf.Tensor
+    target: tf.Tensor
+    weight: Any
+    ebno_db: Any = None
+
+
+class _Sent(NamedTuple):
+    """The signal where exploration begins, and the input of the layer that made it."""
+
+    x: tf.Tensor
+    mapped: tf.Tensor
+    side: SideValues
+
+
+@register
+class ReinforceTrainer(Link):
+    r"""A `Link` whose `fit` never differentiates the channel: Cammerer et al., Section V.
+
+    A step first trains the receiver by backpropagation. Then the transmitter sends its signal
+    :math:`x` with the perturbation :math:`w` of an `Exploration`, is told only the losses
+    :math:`\ell`, and follows
+
+    .. math:: \nabla_\theta \mathcal{L} \approx \frac{2 \sqrt{1 - \sigma^2}}{\sigma^2} \,
+              \mathbb{E}\left[(\ell - \bar\ell) \operatorname{Re}(w^* \nabla_\theta x)\right]
+
+    where the baseline :math:`\bar\ell` is fitted to the batch's other losses, from the energies
+    of :math:`x` and :math:`w` and from `no`. Outside `fit` it is a plain `Link`. The reported loss
+    and metrics are those of the unperturbed signal.
+
+    The loss compares the receiver's output with the target, and is averaged. There are two
+    exceptions, both for a transmitter whose trained part ends in a `Mapper`. If the receiver ends
+    in an `IDDReceiver`, it compares the demapper's LLRs of every iteration with the mapper's bits
+    (equation 22). If it ends in a `SymbolDemapper` and the loss is
+    `SparseCategoricalCrossentropy(from_logits=True)`, it compares logits with messages.
+
+    Args:
+        transmitter: As for `Link`. An `Exploration` is put at its end, unless it holds one
+            already. Fixed layers, such as those for OFDM, may follow that.
+        channel: As for `Link`. It needs no gradient.
+        receiver: As for `Link`.
+        num_bits: Information bits per example.
+        ebno_db: Eb/N0 in dB, or a `(low, high)` tuple to draw one per example.
+        code_rate: The rate of an outer code that is left out while training.
+        per_symbol: Whether each symbol answers only for the loss of its own bits, and not for the
+            whole example's. That is far less noisy, but blind to the harm done to neighbours: give
+            False if the receiver leaves interference between symbols. By default it is on for a
+            lone `Mapper`, and for a `Mapper` with an `IDDReceiver`.
+        receiver_steps: Updates of the receiver per step of `fit`, each on a new transmission.
+        transmitter_steps: Likewise for the transmitter. The optimiser counts steps of `fit`.
+        seed: Fixes the draws of Eb/N0 and of the default exploration.
+
+    Example:
+        >>> points = e2e.Constellation.qam(4, trainable=True)
+        >>> limiter = e2e.BlackBoxChannel(lambda x: x / np.maximum(abs(x), 1))
+        >>> trainer = e2e.ReinforceTrainer(
+        ...     e2e.Mapper(points), [limiter, e2e.AWGN()], e2e.NeuralDemapper(4),
+        ...     num_bits=4, ebno_db=8,
+        ... )
+        >>> trainer.compile("adam", metrics=[e2e.BMI(4)])
+        >>> history = trainer.fit(e2e.random_bits(200, 4), steps_per_epoch=100, verbose=0)
+        >>> history.history["bmi"][0] > 1
+        True
+    """
+
+    def __init__(
+        self,
+        transmitter: Any,
+        channel: Any,
+        receiver: Any,
+        *,
+        num_bits: int,
+        ebno_db: checks.Range | None = None,
+        code_rate: float = 1,
+        per_symbol: bool | None = None,
+        receiver_steps: int = 1,
+        transmitter_steps: int = 1,
+        seed: int | None = None,
+        **kwargs: Any,
+    ) -> None:
+        steps, seed = as_steps("transmitter", transmitter), checks.seed(seed)
+        if not any(isinstance(step, Exploration) for step in steps):
+            own_seed = None if seed is None else seed ^ 2
+            steps.append(Exploration(seed=own_seed, dtype=kwargs.get("dtype")))
+        places = [i for i, step in enumerate(steps) if isinstance(step, Exploration)]
+        if len(places) > 1 or places == [0]:
+            raise ValueError(
+                "`transmitter` must hold at most one `Exploration`, after the layers to train, "
+                f"got it at the places {places}."
+            )
+        super().__init__(
+            steps,
+            channel,
+            receiver,
+            num_bits=num_bits,
+            ebno_db=ebno_db,
+            code_rate=code_rate,
+            seed=seed,
+            **kwargs,
+        )
+        self._place = places[0]
+        if per_symbol is None:
+            per_symbol = self._ends_in_mapper and (self._place == 1 or self._iterates)
+        self.per_symbol = checks.flag("per_symbol", per_symbol)
+        self.receiver_steps = checks.integer("receiver_steps", receiver_steps)
+        self.transmitter_steps = checks.integer("transmitter_steps", transmitter_steps)
+
+    @property
+    def exploration(self) -> Exploration:
+        """The transmitter's `Exploration`."""
+        return self.transmitter[self._place]
+
+    @property
+    def _ends_in_mapper(self) -> bool:
+        return isinstance(self.transmitter[self._place - 1], Mapper)
+
+    @property
+    def _iterates(self) -> bool:
+        return self._ends_in_mapper and isinstance(self.receiver[-1], IDDReceiver)
+
+    def compile(self, *args: Any, **kwargs: Any) -> None:
+        """As in Keras. The default loss is the binary cross-entropy of the LLRs."""
+        super().compile(*args, **kwargs)
+        if getattr(self.optimizer, "gradient_accumulation_steps", None):
+            raise ValueError("`optimizer` must not accumulate gradients: use a larger batch.")
+
+    def fit(self, *args: Any, callbacks: Any = None, **kwargs: Any) -> Any:
+        self.calibrate()
+        callbacks = keras.tree.flatten(callbacks or [])
+        if self.exploration.steps is None:
+            callbacks.insert(0, SpreadOverFit(self.exploration, self.transmitter_steps))
+        if self.compiled and not self.optimizer.built and self.trainable_weights:
+            # Now, so that a callback that restores a checkpoint finds the optimiser's weights.
+            with self.distribute_strategy.scope():
+                self.optimizer.build(self.trainable_weights)
+        return super().fit(*args, callbacks=callbacks, **kwargs)
+
+    def estimate_gradients(self, bits: Any, ebno_db: Any = None) -> list[tf.Tensor]:
+        """The gradient of the compiled loss for `transmitter.trainable_weights`, from one batch.
+
+        It is the part that passes through the channel, as `fit` estimates it.
+        """
+        if not self.compiled:
+            raise ValueError("`estimate_gradients` needs a loss: call `compile` first.")
+        if tf.executing_eagerly():
+            self.calibrate()
+        with tf.GradientTape() as tape:
+            surrogate = self._surrogate(tape, self._batch((bits, bits))._replace(ebno_db=ebno_db))
+        return tape.gradient(surrogate, self.transmitter.trainable_weights)
+
+    def train_step(self, data: Any) -> dict[str, Any]:
+        batch = self._batch(data)
+        sending = self.transmitter.trainable_weights
+        shared = {id(w) for w in sending} & {id(w) for w in self.receiver.trainable_weights}
+        count = tf.identity(self.optimizer.iterations)
+
+        def update(gradients: list[Any], weights: list[Any]) -> None:
+            if weights:
+                # Schedules and Adam's corrections advance once per step of `fit`.
+                self.optimizer.iterations.assign(count)
+                self.optimizer.apply(gradients, weights)
+
+        for _ in range(self.receiver_steps):
+            sent = self._transmit(batch, True)
+            received = self._cross(sent.x, sent.side)
+            with tf.GradientTape() as tape:
+                losses, output = self._receive(batch, sent, *received)
+                loss = replica_loss(self, tf.reduce_mean(losses), self.receiver.losses)
+            weights = self.receiver.trainable_weights
+            found = dict(zip(map(id, weights), tape.gradient(loss, weights), strict=True))
+            own = [weight for weight in weights if id(weight) not in shared]
+            update([found[id(weight)] for weight in own], own)
+        self._check_reach()
+
+        for _ in range(self.transmitter_steps if sending else 0):
+            with tf.GradientTape() as tape:
+                loss = replica_loss(self, self._surrogate(tape, batch), self.transmitter.losses)
+            # A weight of both ends, like the points of an exact demapper, gets both parts at once.
+            parts = zip(tape.gradient(loss, sending), map(found.get, map(id, sending)), strict=True)
+            update([_total(*pair) for pair in parts], sending)
+        return self._report(batch, losses, output)
+
+    def test_step(self, data: Any) -> dict[str, Any]:
+        batch = self._batch(data)
+        sent = self._transmit(batch, False)
+        return self._report(batch, *self._receive(batch, sent, *self._cross(sent.x, sent.side)))
+
+    def _report(self, batch: _Batch, losses: tf.Tensor, output: tf.Tensor) -> dict[str, Any]:
+        record_loss(self, tf.reduce_mean(losses), tf.shape(batch.bits)[0])
+        return self.compute_metrics(batch.bits, batch.target, output, batch.weight)
+
+    def _batch(self, data: Any) -> _Batch:
+        bits, target, weight = keras.utils.unpack_x_y_sample_weight(data)
+        bits = last_axis("bits", as_bits("bits", bits, self.dtype), self.num_bits)
+        return _Batch(bits, bits if target is None else target, weight)
+
+    def _check_reach(self) -> None:
+        """Refuse trainable weights that neither half of a step would ever move."""
+        for step in [*self.transmitter[self._place :], *self.channel.steps]:
+            if getattr(step, "trainable_weights", None):
+                raise ValueError(
+                    f"`{step.name}` has trainable weights, but stands between the `Exploration` "
+                    "and the receiver, where nothing trains. Move it, or set `trainable = False`."
+                )
+
+    def _transmit(self, batch: _Batch, training: bool) -> _Sent:
+        side = {"no": self.noise_for(batch.bits, batch.ebno_db), "training": training}
+        *earlier, last = self.transmitter[: self._place]
+        mapped, side = run(earlier, batch.bits, side)
+        x, side = run([last], mapped, side)
+        return _Sent(x, mapped, side)
+
+    def _cross(self, x: tf.Tensor, side: SideValues) -> tuple[Any, SideValues]:
+        """From behind the exploration to the receiver's input."""
+        return run([*self.transmitter[self._place + 1 :], *self.channel.steps], x, side)
+
+    def _surrogate(self, tape: tf.GradientTape, batch: _Batch) -> tf.Tensor:
+        """A number whose gradient estimates that of the loss."""
+        sent = self._transmit(batch, True)
+        perturbed, w, score = self.exploration.perturb(sent.x)
+        with tape.stop_recording():
+            y, side = self._cross(perturbed, sent.side)
+            losses, _ = self._receive(batch, sent, y, {**side, "training": False})
+            losses = tf.cast(losses, score.dtype)
+            within = list(range(losses.shape.rank, score.shape.rank))
+            own, added = (tf.reduce_sum(energy(part), within) for part in (sent.x, w))
+            features = [own, added, own * added]
+            if (no := sent.side.get("no")) is not None and no.shape.rank <= losses.shape.rank:
+                features.append(align_left("no", tf.sqrt(no), losses))
+            advantages = beyond_baseline(losses, features)
+        return tf.reduce_mean(tf.stop_gradient(advantages) * tf.reduce_sum(score, within))
+
+    def _receive(
+        self, batch: _Batch, sent: _Sent, y: Any, side: SideValues
+    ) -> tuple[tf.Tensor, tf.Tensor]:
+        """A loss for each example or for each of its symbols, and the receiver's output."""
+        *front, last = self.receiver.steps
+        y, side = run(front, y, side)
+        loss = keras.losses.get(self.loss)
+        on_messages = isinstance(loss, keras.losses.SparseCategoricalCrossentropy)
+        unreduced = loss.call if isinstance(loss, keras.losses.Loss) else loss
+        if on_messages and self._ends_in_mapper and isinstance(last, SymbolDemapper):
+            logits = last.logits(y, side.get("no"))
+            losses = unreduced(bits_to_labels(tf.cast(sent.mapped, tf.float32), last.m), logits)
+            output = last.to_llrs(logits)
+        elif self._iterates:
+            trace = last.unroll(y, **taken_by(last, side))
+            bits = tf.broadcast_to(sent.mapped, shape_of(trace.demapper))
+            losses = unreduced(*self._by_symbol(sent, bits, trace.demapper))
+            losses, output = tf.reduce_mean(losses, 0), trace.output[-1]
+        else:
+            output, _ = run([last], y, side)
+            losses = unreduced(*self._by_symbol(sent, batch.target, output))
+
+        rank = batch.bits.shape.rank - 1 + self.per_symbol
+        if losses.shape.rank < rank:
+            raise ValueError(
+                "`loss` must average over the last axis only, as those of Keras do, got shape "
+                f"{losses.shape} for bits of shape {batch.bits.shape}."
+            )
+        losses = tf.reduce_mean(losses, list(range(rank, losses.shape.rank)))
+        if batch.weight is not None:
+            weight = as_real("sample_weight", batch.weight, losses.dtype)
+            losses *= align_left("sample_weight", weight, losses)
+        return losses, output
+
+    def _by_symbol(self, sent: _Sent, target: tf.Tensor, llr: tf.Tensor) -> list[tf.Tensor]:
+        """Both as `[..., symbols, bits per symbol]`, if losses are wanted per symbol."""
+        if not self.per_symbol:
+            return [target, llr]
+        symbols = shape_of(sent.x)[-1]
+        llr = last_axis("llr (for `per_symbol=True`)", llr, multiple_of=symbols)
+        size = shape_of(llr)[-1] // symbols
+        return [split_last(tf.cast(target, llr.dtype), size), split_last(llr, size)]
+
+
+def _total(*gradients: Any) -> Any:
+    known = [tf.convert_to_tensor(gradient) for gradient in gradients if gradient is not None]
+    return tf.add_n(known) if known else None
