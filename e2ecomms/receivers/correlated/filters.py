@@ -10,6 +10,8 @@ from ...core.tensors import shape_of
 
 def convolve(x: tf.Tensor, filters: tf.Tensor, before: int) -> tf.Tensor:
     """Apply `filters`, `[taps, channels, outputs]`, with `before` taps on earlier samples."""
+    if x.shape[0] == 0:  # oneDNN would return the input's number of channels.
+        return x @ filters[0]
     taps = filters.shape[0]
     padding = [[0, 0], [0, 0], [before, taps - 1 - before], [0, 0]]
     return tf.nn.conv2d(x, filters[tf.newaxis], 1, "SAME" if before == (taps - 1) // 2 else padding)

@@ -61,3 +61,8 @@ def test_bad_structures_are_named():
         e2e.CNNDenoiser((3, 3), (4, 2))
     with pytest.raises(TypeError, match="`kernels` must list"):
         e2e.CNNDenoiser(3)
+
+
+def test_an_empty_batch_gives_an_empty_result():
+    empty = tf.zeros([0, 9])
+    assert e2e.CNNDenoiser.small()(empty).shape == e2e.ConvDemapper()(empty, 1.0).shape == (0, 9)
