@@ -16,10 +16,10 @@ from ...core.layer import Brick, register
 from ...core.snr import checked_no, resolve_no
 from ...core.tensors import as_real, as_rows, as_signal, from_rows, last_axis, shape_of
 from ...core.tracing import in_export, in_xla
-
-# A prior beyond this is certain anyway. A larger one would round away the demapper's own part of
-# its result, which is what the decoder needs.
-LARGEST_PRIOR = 50.0
+from ...modulation import Demapper
+from . import kernel
+from .gradients import Rows, recomputed, with_gradient_of
+from .kernel import LARGEST_PRIOR
 
 _as_written = tf.autograph.experimental.do_not_convert
 
@@ -69,7 +69,7 @@ class IDDReceiver(Brick):
     .. math:: L = \operatorname{demap}(y, N_0, L_A), \qquad
               \hat L = \operatorname{decode}(L - L_A), \qquad L_A \leftarrow \hat L - (L - L_A)
 
-    The prior :math:`L_A` starts at 0, and is limited to ±50. The decoder keeps its messages from
+    The prior :math:`L_A` starts at 0, and is limited to ±30. The decoder keeps its messages from
     one iteration to the next. `(y, no)`, with one codeword's samples along the last axis of `y`,
     gives the LLRs that the decoder `returns`. If it has `early_stop`, a codeword is left as it is
     once it satisfies every check, and costs nothing more (under XLA it is only held still).
@@ -82,6 +82,8 @@ class IDDReceiver(Brick):
         bp_iterations: Decoder iterations after each demapping.
         interleaver: The transmitter's `Interleaver` between encoder and mapper, if it has one.
         no: The noise variance for calls that give none. Otherwise the demapper's own is used.
+        native: Whether one C++ kernel may run the whole loop, if `demapper` is a `Demapper`.
+            Otherwise demapper and decoder each use their own.
 
     Example:
         >>> code, points = e2e.LDPCCode.wifi(648, "1/2"), e2e.Constellation.qam(4)
@@ -101,6 +103,7 @@ class IDDReceiver(Brick):
         interleaver: Interleaver | None = None,
         *,
         no: Any = None,
+        native: bool = True,
         **kwargs: Any,
     ) -> None:
         kwargs.setdefault("dtype", checks.instance("decoder", decoder, BPDecoder).dtype_policy)
@@ -124,6 +127,7 @@ class IDDReceiver(Brick):
                 f"`interleaver` must have the code's length {decoder.code.n}, got {interleaver.n}."
             )
         self.no = checked_no(no)
+        self.native = checks.flag("native", native)
 
     def build(self, input_shape: Any = None) -> None:
         """The demapper builds itself when the first signal reaches it."""
@@ -131,13 +135,30 @@ class IDDReceiver(Brick):
     @_as_written
     def call(self, y: tf.Tensor, no: Any = None, training: Any = None) -> tf.Tensor:
         y, given = self._received(y, no, training)
-        # XLA needs the same shapes in every iteration, and an exported model may be run by it.
-        drops = self.decoder.early_stop and not (in_xla() or in_export())
-        return from_rows((self._dropping if drops else self._freezing)(given, training), y)
+        if kernel.serves(self, given["no"]):
+            rows = with_gradient_of(
+                functools.partial(self._freezing, training=training),
+                lambda given: kernel.run_kernel(self, given["y"], given["no"]),
+                given,
+            )
+        elif in_xla() and not in_export():
+            rows = with_gradient_of(
+                functools.partial(self._freezing, training=training),
+                functools.partial(self._freezing, training=training, forward_only=True),
+                given,
+            )
+        elif self.decoder.early_stop and not in_export():
+            rows = self._dropping(given, training)
+        else:
+            rows = self._freezing(given, training, forward_only=in_export())
+        return from_rows(rows, y)
 
     @_as_written
     def unroll(self, y: Any, no: Any = None, training: Any = None) -> IDDTrace:
         """Run every iteration on every codeword, and return the LLRs of each, with gradients.
+
+        With `training=True` the gradient runs a neural demapper again, and does not keep its hidden
+        layers for every iteration.
 
         Returns:
             A named tuple of tensors with the iteration as a new first axis. `prior` is what the
@@ -172,7 +193,7 @@ class IDDReceiver(Brick):
         stacks = [past.stack() for past in history]
         return IDDTrace(*(tf.reshape(x, [*leading, x.shape[-1]]) for x in stacks))
 
-    def _dropping(self, given: dict[str, Any], training: Any) -> tf.Tensor:
+    def _dropping(self, given: Rows, training: Any) -> tf.Tensor:
         """Each iteration works on the codewords that are not done, and on no others."""
         shared = {name: x for name, x in given.items() if x is None or x.shape.rank == 0}
 
@@ -193,7 +214,7 @@ class IDDReceiver(Brick):
         found = self._loop(step, state, lambda state: tf.size(state[0][0]) > 0, shrinks=True)[1]
         return tf.ensure_shape(found, output.shape)
 
-    def _freezing(self, given: dict[str, Any], training: Any) -> tf.Tensor:
+    def _freezing(self, given: Rows, training: Any, forward_only: bool = False) -> tf.Tensor:
         """Each iteration works on all codewords. Those that are done keep their result."""
 
         def step(demapper: Any, _: tf.Tensor, state: tuple) -> tuple:
@@ -204,7 +225,9 @@ class IDDReceiver(Brick):
 
         memory, output = self._start(given)
         state = memory, output, tf.zeros(shape_of(output)[:1], tf.bool)
-        return self._loop(step, state, lambda state: ~tf.reduce_all(state[2]))[1]
+        return self._loop(
+            step, state, lambda state: ~tf.reduce_all(state[2]), forward_only=forward_only
+        )[1]
 
     def _loop(
         self,
@@ -212,6 +235,7 @@ class IDDReceiver(Brick):
         state: Any,
         goes_on: Callable[[Any], Any] = lambda _: True,
         shrinks: bool = False,
+        forward_only: bool = False,
     ) -> Any:
         """`state = step(demapper, i, state)` for each iteration `i`, while `goes_on(state)`."""
 
@@ -225,7 +249,8 @@ class IDDReceiver(Brick):
         if shrinks:
             any_rows = tf.nest.map_structure(lambda x: tf.TensorShape([None, *x.shape[1:]]), state)
             shapes = tf.TensorShape([]), any_rows
-        if in_xla():  # It cannot differentiate a loop in which a layer asks for a shape.
+        # XLA cannot differentiate a loop in which a layer asks for a shape.
+        if in_xla() and not forward_only:
             demappers = [demapper for demapper, count in self._turns() for _ in range(count)]
             for i, demapper in enumerate(demappers):
                 state = step(demapper, tf.constant(i), state)
@@ -250,9 +275,7 @@ class IDDReceiver(Brick):
         runs = [list(run) for _, run in itertools.groupby(self.demapper, id)]
         return [(run[0], len(run)) for run in runs]
 
-    def _iterate(
-        self, demapper: Any, given: dict[str, Any], memory: _Memory, training: Any
-    ) -> _Step:
+    def _iterate(self, demapper: Any, given: Rows, memory: _Memory, training: Any) -> _Step:
         demapped = self._demap(demapper, given, memory.prior, training)
         extrinsic = demapped - memory.prior
         if self._deinterleaver is not None:
@@ -270,26 +293,33 @@ class IDDReceiver(Brick):
             state.done,
         )
 
-    def _demap(
-        self, demapper: Any, given: dict[str, Any], prior: tf.Tensor, training: Any
-    ) -> tf.Tensor:
+    def _demap(self, demapper: Any, given: Rows, prior: tf.Tensor, training: Any) -> tf.Tensor:
         is_layer = isinstance(demapper, keras.layers.Layer)
         mode = {"training": training} if is_layer and training is not None else {}
-        llr = demapper(given["y"], given["no"], prior=prior, **mode)
+        inputs = {name: x for name, x in {**given, "prior": prior}.items() if x is not None}
+
+        def demap(inputs: Rows) -> tf.Tensor:
+            return demapper(inputs["y"], inputs.get("no"), prior=inputs["prior"], **mode)
+
+        # `Demapper` keeps none of its insides anyway.
+        if is_layer and training and not isinstance(demapper, Demapper):
+            llr = recomputed(demap, demapper, inputs)
+        else:
+            llr = demap(inputs)
         llr = as_real("The demapper's output", llr, self.compute_dtype)
         return _shaped_like(last_axis("demapper(y)", llr, self.decoder.code.n), prior)
 
     def _interleaved(self, llr: tf.Tensor) -> tf.Tensor:
         return llr if self.interleaver is None else self.interleaver.call(llr)
 
-    def _start(self, given: dict[str, Any]) -> tuple[_Memory, tf.Tensor]:
+    def _start(self, given: Rows) -> tuple[_Memory, tf.Tensor]:
         """The memory and the output before the first iteration."""
         code, rows = self.decoder.code, shape_of(given["y"])[0]
         widths = code.n, code.H.nnz, code.k if self.decoder.returns == "info" else code.n
         prior, messages, output = (tf.zeros([rows, w], self.compute_dtype) for w in widths)
         return _Memory(prior, messages), output
 
-    def _received(self, y: Any, no: Any, training: Any) -> tuple[tf.Tensor, dict[str, Any]]:
+    def _received(self, y: Any, no: Any, training: Any) -> tuple[tf.Tensor, Rows]:
         """`y` checked, and the demapper's `y` and `no` with a row per codeword."""
         y = last_axis("y", as_signal("y", y, self.compute_dtype))
         if no is not None or self.no is not None:

@@ -1,31 +1,9 @@
 // Belief propagation with one codeword in each vector lane. A lane whose codeword has finished is
 // refilled with the next one. `definition.py` defines the results.
-#include <numeric>
-
 #include "engines.h"
 #include "kernel.h"
 
 namespace {
-
-// Some columns of H.
-struct Positions {
-    const int32_t* column;
-    int64_t size;
-    bool leading = true;  // They are 0, 1, 2, ..., so a plain copy serves.
-
-    Positions(const int32_t* column, int64_t size) : column(column), size(size) {
-        for (int64_t i = 0; i < size; ++i) leading &= column[i] == i;
-    }
-
-    bool below(int64_t limit) const {
-        return std::all_of(column, column + size, [=](int32_t v) { return 0 <= v && v < limit; });
-    }
-
-    void pick(const float* from, float* to) const {
-        if (leading) std::copy_n(from, size, to);
-        else for (int64_t i = 0; i < size; ++i) to[i] = from[column[i]];
-    }
-};
 
 // Arrays have a row per codeword. All but `llr` may be null.
 struct Batch {
@@ -59,17 +37,6 @@ void channel_llrs(const Batch& batch, int64_t row, int64_t columns, float* to) {
             store(to + v, vclamp(load(to + v), -CHANNEL_LIMIT, CHANNEL_LIMIT));
     }
     for (int64_t i = 0; i < batch.shortened.size; ++i) to[batch.shortened.column[i]] = -CHANNEL_LIMIT;
-}
-
-// Those of the `candidates` whose hard decisions satisfy every check.
-Ints satisfied(const Graph& graph, const Floats* posterior, float undecided, Ints candidates) {
-    for (int64_t c = 0; c < graph.checks && (c % 8 || any(candidates)); ++c) {
-        Ints parity{};  // In the sign bit.
-        for (int32_t e = graph.check_start[c]; e < graph.check_start[c + 1]; ++e)
-            parity ^= (Ints)(undecided - posterior[graph.edge_column[e]]);
-        candidates &= ~(parity >> 31);
-    }
-    return candidates;
 }
 
 // One thread's share of the batch.
@@ -159,15 +126,6 @@ Status decode(const Graph& graph, const Batch& batch, int64_t threads, Settings.
                        [&] { Worker<Engine>(graph, batch, jobs, settings...).run(); });
 }
 
-void index_columns(Graph& graph) {
-    auto& start = graph.column_start;
-    start.assign(graph.columns + 2, 0);
-    for (int64_t e = 0; e < graph.edges; ++e) ++start[graph.edge_column[e] + int64_t{2}];
-    std::partial_sum(start.begin(), start.end(), start.begin());
-    graph.column_edge.resize(graph.edges);
-    for (int64_t e = 0; e < graph.edges; ++e) graph.column_edge[start[graph.edge_column[e] + 1]++] = e;
-}
-
 }  // namespace
 
 KERNEL int bp_decode(int64_t checks, int64_t columns, int64_t edges, const int32_t* check_start,
@@ -177,19 +135,13 @@ KERNEL int bp_decode(int64_t checks, int64_t columns, int64_t edges, const int32
                      double scale, double offset, int64_t rows, int64_t threads, const float* llr,
                      const float* messages_in, const float* weights, float* codeword_out,
                      float* info_out, float* messages_out, float* done_out) try {
-    if (std::min({checks, columns, edges, n, num_shortened, k, rows, iterations - 1}) < 0) return BAD_SIZE;
-    if (std::max({columns, edges + 4, iterations}) > INT32_MAX) return BAD_SIZE;
-    if (check_start[0] != 0 || check_start[checks] != edges) return BAD_SIZE;
-    if (!std::is_sorted(check_start, check_start + checks + 1)) return BAD_INDEX;
+    if (std::min({n, num_shortened, k, rows, iterations - 1}) < 0 || iterations > INT32_MAX) return BAD_SIZE;
+    Graph graph{checks, columns, edges, check_start, edge_column};
+    if (const Status status = graph.complete()) return status;
     const Batch batch{{transmitted, n}, {shortened, num_shortened}, {info, k}, iterations, early_stop != 0,
                       rows, llr, messages_in, codeword_out, info_out, messages_out, done_out};
-    for (const Positions& some : {batch.transmitted, batch.shortened, batch.info, {edge_column, edges}})
+    for (const Positions& some : {batch.transmitted, batch.shortened, batch.info})
         if (!some.below(columns)) return BAD_INDEX;
-
-    Graph graph{checks, columns, edges, check_start, edge_column, {}, {}, 0};
-    for (int64_t c = 0; c < checks; ++c)
-        graph.max_degree = std::max(graph.max_degree, check_start[c + 1] - check_start[c]);
-    index_columns(graph);
 
     if (min_sum) {
         const MinSum rule{float(scale), float(offset)};

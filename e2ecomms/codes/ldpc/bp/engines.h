@@ -9,15 +9,9 @@
 #include <type_traits>
 #include <vector>
 
+#include "graph.h"
 #include "lanes.h"
 #include "rules.h"
-
-struct Graph {
-    int64_t checks, columns, edges;
-    const int32_t *check_start, *edge_column;
-    std::vector<int32_t> column_start, column_edge;  // The edges again, column by column.
-    int max_degree;
-};
 
 // Rows of column values are padded, so that whole vectors can be read and written.
 inline int64_t padded(int64_t size) { return (size + LANES - 1) / LANES * LANES; }
@@ -89,6 +83,15 @@ public:
         });
         add_messages(total, [=](int64_t v, Floats sum) { total[v] = fresh ? sum : total[v]; });
         stale = Ints{};
+    }
+
+    // In place of `start`: new channel LLRs in every lane. All but the `fresh` keep their messages.
+    void resume(Ints fresh, const Floats* llr) {
+        if (any(fresh))
+            for (Floats& message : messages) message = (Floats)((Ints)message & ~fresh);
+        if (!layered) std::copy_n(llr, graph.columns, channel.data());
+        Floats* total = posterior.data();
+        add_messages(llr, [=](int64_t v, Floats sum) { total[v] = sum; });
     }
 
     void carry_out(float* const (&rows)[LANES]) const { to_rows(messages.data(), graph.edges, rows); }

@@ -1,0 +1,76 @@
+"""Calling the C++ kernel that runs the whole loop around the exact demapper."""
+
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+
+from ...codes.ldpc.bp.task import Graph
+from ...core import native
+from ...core.snr import SMALLEST_NO, resolve_no
+from ...core.tensors import require
+from ...modulation import Constellation, Demapper
+from ...modulation.demapper import received_parts
+
+KERNEL = native.Kernel(__file__, "idd_kernel")
+
+# A prior beyond this is certain anyway. A large one would round away the demapper's own part of its
+# result, which is what the decoder needs.
+LARGEST_PRIOR = 30.0
+
+
+def serves(receiver: Any, no: tf.Tensor | None) -> bool:
+    """Whether the kernel can take this call of an `IDDReceiver`."""
+    demapper, decoder = receiver.demapper, receiver.decoder
+    if type(demapper) is not Demapper or not (
+        receiver.native and demapper.native and decoder.native
+    ):
+        return False
+    one_no = np.ndim(demapper.no) == 0 if no is None else no.shape.rank == 0
+    if not (one_no or isinstance(demapper.constellation, Constellation)):
+        return False  # Each codeword may have points of its own.
+    return all(KERNEL.serves(layer.compute_dtype) for layer in (receiver, demapper, decoder))
+
+
+def run_kernel(receiver: Any, y: tf.Tensor, no: tf.Tensor | None) -> tf.Tensor:
+    """The receiver's output for `y` of shape `[rows, symbols]`, without a gradient."""
+    demapper, decoder = receiver.demapper, receiver.decoder
+    y, parts = received_parts(y, "float32")
+    no = resolve_no(demapper, no, y)
+    points = demapper.constellation.tables(no, y)[0][0]
+    points = require(tf.math.is_finite(points), points, "The constellation must be finite")
+    inputs = [
+        tf.pad(tf.cast(points, tf.float32), [[0, 0], [0, 2 - points.shape[-1]]]),
+        parts,
+        tf.broadcast_to(1 / tf.maximum(no, SMALLEST_NO), tf.shape(y)),
+    ]
+    if decoder.edge_weights is not None:
+        inputs.append(tf.convert_to_tensor(decoder.edge_weights))
+
+    graph, m = Graph(decoder.code), demapper.m
+    sent = graph.transmitted
+    if receiver.interleaver is not None:
+        sent = sent[receiver.interleaver.permutation]
+    returned = graph.info if decoder.returns == "info" else graph.transmitted
+    settings = (
+        *(graph.num_checks, graph.num_columns, graph.num_edges),
+        *(graph.check_start, graph.edge_column, sent, len(sent)),
+        *(graph.shortened, len(graph.shortened), returned, len(returned)),
+        *(receiver.iterations, receiver.bp_iterations),
+        *(decoder.rule == "min-sum", decoder.schedule == "layered", decoder.early_stop),
+        *(float(decoder.scale), float(decoder.offset), LARGEST_PRIOR),
+        *(m, demapper.method == "app"),
+    )
+
+    def run(
+        points: np.ndarray, y: np.ndarray, precision: np.ndarray, weights: np.ndarray | None = None
+    ) -> list[np.ndarray]:
+        if y.shape[1] * m != len(sent):
+            raise ValueError(f"`y` must have {len(sent) / m:g} symbols a row, got {y.shape[1]}.")
+        llr = np.empty((len(y), len(returned)), np.float32)
+        KERNEL(
+            "idd_receive", *settings, len(y), native.threads(), points, y, precision, weights, llr
+        )
+        return [llr]
+
+    return native.call_numpy(run, inputs, [tf.TensorSpec([y.shape[0], len(returned)])])[0]
