@@ -1,3 +1,5 @@
 """Training through iterative demapping and decoding."""
 
-__all__: list[str] = []
+from .autoencoder import IDDAutoencoder
+
+__all__ = ["IDDAutoencoder"]

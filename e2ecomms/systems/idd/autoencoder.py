@@ -1,0 +1,205 @@
+"""The bit-wise iterative autoencoder of Cammerer et al., Section III."""
+
+from typing import Any
+
+import keras
+import tensorflow as tf
+
+from ...channels import AWGN
+from ...codes.interleaving import Interleaver
+from ...codes.ldpc import BPDecoder, LDPCCode, LDPCEncoder
+from ...core import checks
+from ...core.layer import register
+from ...core.tensors import as_bits, last_axis
+from ...design import GaussianPrior
+from ...modulation import Constellation, Demapper, Mapper, NeuralConstellation, NeuralDemapper
+from ...modulation.constellation import PointSet, checked_m
+from ...receivers.idd import IDDReceiver
+from ..autoencoders import waterfall_range
+from ..link import Link
+
+
+@register
+class IDDAutoencoder(Link):
+    r"""Learn points and demapper for a receiver that iterates between demapper and decoder.
+
+    .. math:: \mathcal{L} = \sum_{i=1}^I \frac{1}{n} \sum_{j=1}^n
+              \mathbb{E}\left[-\log p_\theta^{[i]}(c_j | y)\right]
+
+    The loss is the demapper's cross-entropy on the coded bits, summed over the iterations: the
+    paper's equation (14), per bit. It is built in, so `compile` takes none. The model is a `Link`
+    from `[..., k]` bits to their LLRs, with an `IDDReceiver`.
+
+    With `prior_information`, training leaves the decoder out and demaps once, with Gaussian priors
+    in place of its feedback. A step then costs a small part of one through the loop. Such a `fit`
+    decodes nothing, and so reports no metrics but the loss. Everything else still runs the loop.
+
+    Args:
+        code: The `LDPCCode`. Its length must be a multiple of `m`.
+        m: Bits per symbol.
+        iterations: How many times the demapper runs, :math:`I`.
+        bp_iterations: Decoder iterations after each demapping.
+        conditioned: Whether the points and the neural demapper depend on the SNR, as in the paper.
+        constellation: The points to train. By default they start from Gray APSK.
+        demapper: `"neural"`, `"app"` (exact), `"maxlog"`, a layer, or one layer per iteration.
+        decoder: A `BPDecoder` for `code`. By default flooding sum-product. Its weights, if it has
+            any, are trained too.
+        interleaver: By default `Interleaver.random(code.n, seed=1)`.
+        channel: A layer or a list of layers. By default `AWGN`.
+        ebno_db: By default a range of 4 dB around the code's waterfall.
+        prior_information: The mutual information of the Gaussian priors with their bits, or a
+            `(low, high)` tuple to draw one per codeword. `None` trains through the loop.
+        seed: Fixes the draws of Eb/N0 and priors, and the default channel's noise.
+
+    Example:
+        >>> code = e2e.LDPCCode.wifi(648, "1/2")
+        >>> autoencoder = e2e.IDDAutoencoder(code, 4, prior_information=(0.0, 1.0))
+        >>> autoencoder.compile("adam")
+        >>> history = autoencoder.fit(e2e.random_bits(8, code.k), steps_per_epoch=100, verbose=0)
+        >>> history.history["loss"][0] < 0.4
+        True
+    """
+
+    def __init__(
+        self,
+        code: LDPCCode,
+        m: int,
+        *,
+        iterations: int = 40,
+        bp_iterations: int = 1,
+        conditioned: bool = True,
+        constellation: PointSet | None = None,
+        demapper: Any = "neural",
+        decoder: BPDecoder | None = None,
+        interleaver: Interleaver | None = None,
+        channel: Any = None,
+        ebno_db: checks.Range | None = None,
+        prior_information: checks.Range | None = None,
+        seed: int | None = None,
+        **kwargs: Any,
+    ) -> None:
+        code, m, dtype = checks.instance("code", code, LDPCCode), checked_m(m), kwargs.get("dtype")
+        conditioned, seed = checks.flag("conditioned", conditioned), checks.seed(seed)
+        if code.n % m:
+            raise ValueError(f"`m` must divide the code's length {code.n}, got {m}.")
+        if constellation is None:
+            kind = NeuralConstellation if conditioned else Constellation.apsk
+            constellation = kind(m, trainable=True, dtype=dtype)
+        mapper = Mapper(constellation)
+        if constellation.m != m:
+            raise ValueError(f"`constellation` must have m = {m}, got m = {constellation.m}.")
+        if isinstance(demapper, str):
+            if checks.choice("demapper", demapper, ("neural", "app", "maxlog")) == "neural":
+                demapper = NeuralDemapper(m, conditioned=conditioned, dtype=dtype)
+            else:
+                demapper = Demapper(constellation, demapper)
+        decoder = BPDecoder(code, dtype=dtype) if decoder is None else decoder
+        if checks.instance("decoder", decoder, BPDecoder).code != code or decoder.returns != "info":
+            raise ValueError(
+                f"`decoder` must return the information bits of {code}, got one for "
+                f"{decoder.code} with returns={decoder.returns!r}."
+            )
+        if interleaver is None:
+            interleaver = Interleaver.random(code.n, seed=1, dtype=dtype)
+        if channel is None:
+            channel = AWGN(seed=None if seed is None else seed ^ 1, dtype=dtype)
+        super().__init__(
+            [LDPCEncoder(code, dtype=dtype), interleaver, mapper],
+            channel,
+            IDDReceiver(demapper, decoder, iterations, bp_iterations, interleaver),
+            num_bits=code.k,
+            ebno_db=waterfall_range(m, code.k / code.n) if ebno_db is None else ebno_db,
+            seed=seed,
+            **kwargs,
+        )
+        self.code, self.m, self.conditioned = code, m, conditioned
+        self.prior_information, self._prior = prior_information, None
+        if prior_information is not None:
+            self.prior_information = checks.number_or_range(
+                "prior_information", prior_information, 0, 1
+            )
+            self._prior = GaussianPrior(
+                self.prior_information, seed=None if seed is None else seed ^ 2, dtype=dtype
+            )
+            if not callable(self.demapper):
+                raise ValueError(
+                    "`prior_information` needs one `demapper` for all iterations, got a list."
+                )
+
+    @property
+    def mapper(self) -> Mapper:
+        return self.transmitter[-1]
+
+    @property
+    def constellation(self) -> PointSet:
+        return self.mapper.constellation
+
+    @property
+    def interleaver(self) -> Interleaver:
+        return self.receiver[0].interleaver
+
+    @property
+    def demapper(self) -> Any:
+        return self.receiver[0].demapper
+
+    @property
+    def decoder(self) -> BPDecoder:
+        return self.receiver[0].decoder
+
+    @property
+    def iterations(self) -> int:
+        return self.receiver[0].iterations
+
+    @property
+    def bp_iterations(self) -> int:
+        return self.receiver[0].bp_iterations
+
+    def train_step(self, data: Any) -> dict[str, tf.Tensor]:
+        bits = self._bits(data)
+        with tf.GradientTape() as tape:
+            loss, llr = self._loss_and_llrs(bits, training=True)
+            # The optimiser adds up the replicas' gradients.
+            share = loss / tf.distribute.get_strategy().num_replicas_in_sync
+            scaled = self.optimizer.scale_loss(share)
+        if not (weights := self.trainable_weights):
+            raise ValueError("There is nothing to train: no part has `trainable` weights.")
+        self.optimizer.apply(tape.gradient(scaled, weights, unconnected_gradients="zero"), weights)
+        return self._report(bits, loss, llr)
+
+    def test_step(self, data: Any) -> dict[str, tf.Tensor]:
+        bits = self._bits(data)
+        return self._report(bits, *self._loss_and_llrs(bits, training=False))
+
+    def _bits(self, data: Any) -> tf.Tensor:
+        bits, _, sample_weight = keras.utils.unpack_x_y_sample_weight(data)
+        if sample_weight is not None:
+            raise ValueError("`sample_weight` must be left out, as the loss is built in.")
+        return last_axis("bits", as_bits("bits", bits, self.dtype), self.num_bits)
+
+    def _loss_and_llrs(self, bits: tf.Tensor, training: bool) -> tuple[tf.Tensor, tf.Tensor | None]:
+        """The loss, and the LLRs of `bits` if they were decoded."""
+        self._clear_losses()
+        y, side = self.send(bits, training=training)
+        sent = self.interleaver(self.transmitter[0](bits))
+        if training and self._prior is not None:
+            prior = self._prior(sent)
+            demapped, llr = self.demapper(y, side["no"], prior=prior, training=True)[None], None
+        else:
+            trace = self.receiver[0].unroll(y, side["no"], training)
+            demapped, llr = trace.demapper, trace.output[-1]
+        surprise = tf.nn.softplus(demapped * (1 - 2 * sent))
+        return tf.reduce_mean(surprise) * demapped.shape[0] + sum(self.losses), llr
+
+    def _report(self, bits: tf.Tensor, loss: tf.Tensor, llr: tf.Tensor | None) -> dict[str, Any]:
+        (tracker,) = (metric for metric in self.metrics if metric.name == "loss")
+        tracker.update_state(loss, sample_weight=tf.shape(bits)[0])
+        if llr is not None:
+            return self.compute_metrics(bits, bits, llr)
+        self.compute_metrics(*[bits[:0]] * 3)  # `fit` fails on metrics that were never updated.
+        return {"loss": tracker.result()}
+
+    def _checked_loss(self, loss: Any) -> None:
+        if loss is not None:
+            raise ValueError(
+                f"`loss` must be left out, as the demapper's cross-entropy is built in; got {loss}."
+            )
