@@ -32,6 +32,15 @@ def read_bytes(path: PathLike, max_bytes: int) -> bytes:
 
 
 @contextlib.contextmanager
+def naming(path: PathLike) -> Iterator[None]:
+    """Put the file's name in front of a `ValueError` about its content."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"Cannot read {os.fspath(path)!r}: {error}") from None
+
+
+@contextlib.contextmanager
 def atomic_path(path: PathLike) -> Iterator[Path]:
     """Yield a path to write to, with the same suffix. It replaces `path` if the block succeeds."""
     target = Path(os.path.realpath(checked_path(path)))

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 
 from .files import PathLike, read_bytes
 
@@ -23,6 +24,16 @@ _NOT_TEXT = {
     b"{\\rtf": "rich text. Save it as plain text",
     b"version https://git-lfs": "only a Git LFS pointer. Fetch the file with `git lfs pull`",
 }
+
+# Not Unicode's own normalisation, which would turn 10² into 102.
+_TYPOGRAPHY = (
+    {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # Full-width forms.
+    | dict.fromkeys([0x2010, 0x2011, 0x2012, 0x2013, 0x2212], ord("-"))
+    | dict.fromkeys([0xA0, 0x2009, 0x202F, 0x3000], ord(" "))
+    | dict.fromkeys([0x200B, 0xFEFF])
+)
+# A spreadsheet's error value is a damaged cell, and must not make its row vanish.
+COMMENT = re.compile(r"#(?!#{2,40}[,;\t]|N/A|NV\b|[A-Z/0]{3,8}[!?])|%|//|```")
 
 
 def read_text(path: PathLike, *, max_bytes: int = MAX_TEXT_BYTES, lossy: bool = False) -> str:
@@ -66,6 +77,16 @@ def decode_text(data: bytes, name: PathLike, *, lossy: bool = False) -> str:
     if not text or text.isspace():
         raise ValueError(f"{shown} is empty.")
     return text
+
+
+def plain(text: str) -> str:
+    """`text` with typographic minus signs, spaces and full-width digits as ASCII."""
+    return text if text.isascii() else text.translate(_TYPOGRAPHY)
+
+
+def excerpt(text: str) -> str:
+    """`text` in quotes, cut short for a message."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
 def _encoding(data: bytes) -> str:

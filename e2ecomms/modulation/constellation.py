@@ -6,9 +6,11 @@ import numpy as np
 import tensorflow as tf
 
 from ..core import checks
+from ..core.files import PathLike, naming
 from ..core.layer import Brick, register
+from ..core.tables import read_table_text
 from ..core.tensors import as_tensor, require
-from . import shapes
+from . import point_files, shapes
 
 MAX_BITS_PER_SYMBOL = 16
 
@@ -155,6 +157,22 @@ class Constellation(PointSet):
         ring_bits = (m - 1) // 2 if ring_bits is None else ring_bits
         ring_bits = checks.integer("ring_bits", ring_bits, 0, m - 1)
         return cls(shapes.apsk(m, ring_bits), trainable, **kwargs)
+
+    @classmethod
+    def read(cls, path: PathLike, trainable: bool = False, **kwargs: Any) -> Self:
+        """The points in a CSV file, scaled to unit mean energy.
+
+        The columns are `re` and `im`, or `point` with entries such as `1+2i`. A column `label`
+        holds integers or bit strings; without it, the rows are in the order of their labels.
+        """
+        text = read_table_text(path)
+        with naming(path):
+            points = as_coordinates(point_files.parse(text, MAX_BITS_PER_SYMBOL))
+        return cls(points, trainable, **kwargs)
+
+    def write(self, path: PathLike) -> None:
+        """Write the normalised points as CSV: `label,re,im`, or `label,point` if they are real."""
+        point_files.write(path, self.tables(None, tf.zeros([]))[0][0].numpy())
 
     def tables(self, no: Any, like: tf.Tensor) -> tuple[tf.Tensor, None]:
         return normalize(tf.convert_to_tensor(self.coordinates))[tf.newaxis], None

@@ -2,10 +2,12 @@
 
 import json
 import os
-from pathlib import Path
 from typing import Any
 
 from ..core.files import PathLike, atomic_path
+from ..core.text import read_text
+
+_MAX_BYTES = 2**26
 
 
 def write_document(path: PathLike, kind: str, version: int, content: dict[str, Any]) -> None:
@@ -19,9 +21,9 @@ def write_document(path: PathLike, kind: str, version: int, content: dict[str, A
 
 def read_document(path: PathLike, kind: str, newest_version: int) -> dict[str, Any]:
     """The content of a file that `write_document` wrote, or a `ValueError` that says why not."""
-    name = repr(os.fspath(path))
+    text, name = read_text(path, max_bytes=_MAX_BYTES), repr(os.fspath(path))
     try:
-        content = json.loads(Path(path).read_bytes())
+        content = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{name} is damaged or is not JSON: {error}.") from None
     found = content.pop("format", None) if isinstance(content, dict) else None

@@ -1,7 +1,6 @@
 """The result of a sweep: counts, rates and their confidence intervals."""
 
 import math
-import os
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,13 +10,10 @@ from ..core import checks
 from ..core.files import PathLike
 from ..plotting import plot_error_rates
 from .batches import Counts
-from .documents import read_document, write_document
 from .intervals import bit_interval, block_interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_KIND, _VERSION = "error_rates", 1
 
 
 class ErrorRates:
@@ -74,8 +70,9 @@ class ErrorRates:
         self.block_errors = self._per_point("block_errors", block_errors)
         self.bit_errors = self._per_point("bit_errors", bit_errors)
         self.squared_bit_errors = self._per_point("squared_bit_errors", squared_bit_errors)
-        for point in self._points():
-            check_counts(point.pop("ebno_db"), Counts(**point), self.num_bits)
+        columns = (getattr(self, name).tolist() for name in ("ebno_db", *Counts._fields))
+        for point, *counts in zip(*columns, strict=True):
+            check_counts(point, Counts(*counts), self.num_bits)
 
         sent = np.where(self.blocks > 0, self.blocks, np.nan)
         self.bler = _frozen(self.block_errors / sent)
@@ -93,10 +90,6 @@ class ErrorRates:
             )
         counts = [checks.integer(name, entry, 0, 2**63 - 1) for entry in entries]
         return _frozen(np.array(counts, np.int64))
-
-    def _points(self) -> list[dict[str, Any]]:
-        columns = {name: getattr(self, name).tolist() for name in ("ebno_db", *Counts._fields)}
-        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     def required_ebno(self, *, ber: float | None = None, bler: float | None = None) -> float:
         """The Eb/N0 in dB at which the curve falls to `ber`, or to `bler`.
@@ -142,26 +135,21 @@ class ErrorRates:
         return plot_error_rates(self, ax=ax, rate=rate, **style)
 
     def save(self, path: PathLike) -> None:
-        """Write a JSON file from which `load` restores everything."""
-        header = {"label": self.label, "num_bits": self.num_bits, "seed": self.seed}
-        write_document(path, _KIND, _VERSION, {**header, "points": self._points()})
+        """Write JSON, from which `load` restores everything, or CSV if `path` ends in `.csv`."""
+        from .curve_files import save
+
+        save(self, path)
 
     @classmethod
     def load(cls, path: PathLike) -> "ErrorRates":
-        """Read a file that `save` wrote."""
-        content = read_document(path, _KIND, _VERSION)
-        try:
-            columns = {
-                name: [point[name] for point in content["points"]]
-                for name in ("ebno_db", *Counts._fields)
-            }
-            header = {name: content[name] for name in ("label", "num_bits", "seed")}
-            arguments: dict[str, Any] = columns | header
-            return cls(**arguments)
-        except KeyError as error:
-            raise ValueError(f"{os.fspath(path)!r} is damaged: {error} is missing.") from None
-        except (TypeError, ValueError) as error:
-            raise ValueError(f"{os.fspath(path)!r} is damaged: {error}") from None
+        """Read a file that `save` wrote, or a published curve from CSV.
+
+        A published curve needs the columns `ebno_db` and `ber` or `bler` (or `fer`). Counts and
+        limits that do not follow from the file are NaN. Its `label` is the file's name.
+        """
+        from .curve_files import load
+
+        return load(path)
 
     def __repr__(self) -> str:
         rows = [["Eb/N0 dB", "BER", "95 % limits", "BLER", "95 % limits", "block errors", "blocks"]]

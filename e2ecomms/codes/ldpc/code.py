@@ -7,8 +7,9 @@ import numpy as np
 import scipy.sparse
 
 from ...core import checks
+from ...core.files import PathLike
 from ...core.layer import register
-from . import ieee, packing
+from . import formats, ieee, packing
 from .girth import girth
 from .matrices import binary_matrix, column_indices
 from .triangulation import Triangulation, choose_parity, with_parity
@@ -151,6 +152,41 @@ class LDPCCode:
 
         return cls(**code_arguments(n, degrees, seed, **options))
 
+    @classmethod
+    def read(
+        cls,
+        path: PathLike,
+        format: str | None = None,
+        *,
+        transposed: bool | None = None,
+        variable: str | None = None,
+        index_base: int | None = None,
+        lifting_size: int | None = None,
+    ) -> Self:
+        """The code in a file, whose format is told from its content.
+
+        Where a file can be read in two ways, the error names the argument that settles it.
+
+        Args:
+            path: The file.
+            format: `"alist"`, `"qc"`, `"dense"`, `"csv"`, `"coordinates"`, `"mtx"`, `"mat"`,
+                `"npy"` or `"npz"`.
+            transposed: Whether the file's rows are the bits. An alist usually shows it.
+            variable: The matrix's name in a `.mat` or `.npz` file. By default `H`, or the only one.
+            index_base: Whether a list of coordinates counts from 0 or from 1.
+            lifting_size: Z, for a base matrix of shifts that has no header.
+        """
+        options = {"variable": variable, "index_base": index_base, "lifting_size": lifting_size}
+        return formats.read_code(cls, path, format, transposed, **options)
+
+    def write(self, path: PathLike, format: str | None = None) -> None:
+        """Write the code in one of the formats of `read`: by default the suffix's, or else alist.
+
+        `.npz` and `.mat` hold everything. If another format cannot hold this code's puncturing,
+        shortening or order of bits, it gets the matrix, and there is a warning.
+        """
+        formats.write_code(self, path, format)
+
     @property
     def H(self) -> scipy.sparse.csr_array:
         """The parity-check matrix as given: uint8, with sorted indices. Copy it to change it."""
@@ -252,6 +288,8 @@ class LDPCCode:
                 (np.ones(len(rows)), rows, starts),
                 (checks.integer("checks", config.get("checks")), len(starts) - 1),
             )
+            if np.any(np.diff(starts) < 0):
+                raise ValueError("`column_starts` must not fall")
             H.check_format()
         except ValueError as error:
             raise ValueError(f"The matrix of a saved `LDPCCode` is damaged: {error}.") from error

@@ -1,6 +1,7 @@
 """Making and checking sparse binary matrices."""
 
 import itertools
+import os
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,28 @@ import scipy.sparse
 
 from ...core import checks
 
+# For scale: a DVB-S2 matrix has 64,800 columns and under 300,000 ones.
+MAX_SIDE = 2**22
+MAX_ONES = 2**24
+
+
+def check_size(what: str, rows: int, columns: int, ones: int = 0) -> None:
+    """Refuse a matrix that is empty or over the limits, before any memory goes to it."""
+    if not (0 < rows <= MAX_SIDE and 0 < columns <= MAX_SIDE):
+        raise ValueError(
+            f"{what} must have from 1 row and column up to the limit of {MAX_SIDE:,}, got "
+            f"{rows:,} by {columns:,}."
+        )
+    if ones > MAX_ONES:
+        raise ValueError(f"{what} has {ones:,} ones, over the limit of {MAX_ONES:,}.")
+
 
 def binary_matrix(name: str, value: Any) -> scipy.sparse.csr_array:
     """A copy of a dense or sparse matrix of zeros and ones: uint8, with sorted int32 indices."""
+    if isinstance(value, str | os.PathLike):
+        raise TypeError(
+            f"`{name}` must be a matrix of 0 and 1, got {value!r}. `LDPCCode.read` opens a file."
+        )
     if not scipy.sparse.issparse(value):
         try:
             value = np.asarray(value)
@@ -22,6 +42,8 @@ def binary_matrix(name: str, value: Any) -> scipy.sparse.csr_array:
         raise ValueError(
             f"`{name}` must be a matrix with at least one row and column, got shape {value.shape}."
         )
+    ones = value.nnz if scipy.sparse.issparse(value) else int(np.count_nonzero(value))
+    check_size(f"`{name}`", value.shape[0], value.shape[1], ones)
     if scipy.sparse.issparse(value):
         stored = value.tocoo()
         where, entries = stored.coords, stored.data
@@ -87,6 +109,7 @@ def expand_quasi_cyclic(shifts: Any, lifting_size: int) -> scipy.sparse.csr_arra
     if shifts.min() < -1:
         raise ValueError(f"`shifts` must be at least -1, got {shifts.min()}.")
     i, j = np.nonzero(shifts >= 0)
+    check_size("the matrix", shifts.shape[0] * size, shifts.shape[1] * size, len(i) * size)
     r = np.arange(size)[:, None]
     rows, columns = i * size + r, j * size + (r + shifts[i, j].astype(np.int64)) % size
     return scipy.sparse.csr_array(

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .matrices import MAX_ONES
+
 
 def pack(indices: np.ndarray) -> str:
     """Base64 of zlib of the successive differences, as int32 with all lowest bytes first.
@@ -20,7 +22,10 @@ def pack(indices: np.ndarray) -> str:
 def unpack(name: str, text: Any) -> np.ndarray:
     """The indices that `pack` was given."""
     try:
-        octets = zlib.decompress(base64.b64decode(text, validate=True))
+        stream = zlib.decompressobj()
+        octets = stream.decompress(base64.b64decode(text, validate=True), 4 * MAX_ONES + 1)
+        if not stream.eof:
+            raise ValueError(f"it is cut short, or over the limit of {MAX_ONES:,} entries")
         planes = np.frombuffer(octets, np.uint8).reshape(4, -1)
     except (TypeError, ValueError, zlib.error) as error:
         raise ValueError(f"`{name}` of a saved `LDPCCode` is damaged: {error}.") from error

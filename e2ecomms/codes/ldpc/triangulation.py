@@ -14,6 +14,10 @@ import scipy.sparse
 from . import gf2
 from .matrices import row_lists
 
+# The dense system: a random code of 400,000 bits and column weight 3 comes near these.
+_MAX_GAP = 2**14
+_MAX_DENSE_BITS = 2**31
+
 
 @dataclasses.dataclass(frozen=True)
 class Triangulation:
@@ -68,6 +72,13 @@ def _triangulate(H: scipy.sparse.csr_array, candidates: np.ndarray) -> Triangula
     part = H[:, candidates]
     bits_of, checks_of = row_lists(part), row_lists(part.T)
     rows, columns, spare_rows = _peel(bits_of, checks_of)
+    sides = len(spare_rows), len(candidates)
+    if min(sides) > _MAX_GAP or sides[0] * sides[1] > _MAX_DENSE_BITS:
+        raise ValueError(
+            f"`H` leaves a dense system of {sides[0]:,} checks on {sides[1]:,} bits to solve, over "
+            f"the limit of {_MAX_GAP:,} checks or {_MAX_DENSE_BITS:,} entries. A code of this "
+            "length needs a parity part that is nearly triangular."
+        )
 
     # Bit i of `effect[column]` tells whether flipping that column flips spare check i. Adding the
     # triangle's checks to the spare ones clears the triangle's columns from them.

@@ -1,0 +1,153 @@
+"""Constellations as CSV."""
+
+import re
+from collections.abc import Collection
+
+import numpy as np
+
+from ..core.files import PathLike
+from ..core.tables import Table, bare_table, table_with_header, write_table
+from ..core.text import excerpt, plain
+
+_NAMES = {
+    "label": ("labels",),
+    "bits": ("bitstring", "bitlabel", "binary"),
+    "re": ("real", "realpart", "inphase", "i", "x"),
+    "im": ("imag", "imaginary", "imaginarypart", "quadrature", "q", "y"),
+    "point": ("points", "complex", "iq", "value", "symbol", "z"),
+}
+_HEADER = "Put the header `label,re,im`, `re,im` or `label,point` above the columns."
+
+
+def write(path: PathLike, coordinates: np.ndarray) -> None:
+    """Write points `[2**m, 1 or 2]` in the order of their labels."""
+    titles = ["label", "point"] if coordinates.shape[1] == 1 else ["label", "re", "im"]
+    write_table(path, titles, ([label, *point] for label, point in enumerate(coordinates)))
+
+
+def parse(text: str, max_bits: int) -> np.ndarray:
+    """The points in the order of their labels: complex, or real if the file gives no other part."""
+    table = table_with_header(text, _NAMES, _holds_points) or _without_header(text)
+    if {"re", "im"} <= table.columns.keys():
+        points = np.array(table.numbers("re")) + 1j * np.array(table.numbers("im"))
+    else:
+        points = np.array(table.complex_numbers("point"))
+        points = points if _has_imaginary_unit(table, table.columns["point"]) else points.real
+    count = len(points)
+    if count & (count - 1) or not 2 <= count <= 2**max_bits:
+        raise ValueError(
+            f"the points must number a power of two from 2 to {2**max_bits:,}, got {count:,}."
+        )
+    orders = [_labels(table.cells(name)) for name in ("label", "bits") if name in table.columns]
+    if not orders:
+        _refuse_unnamed_labels(table)
+        return points
+    for (line, _), label, bits in zip(table.rows, orders[0], orders[-1], strict=True):
+        if label != bits:
+            raise ValueError(f"line {line}: `label` is {label}, but `bits` spell {bits}.")
+    return points[np.argsort(orders[0])]
+
+
+def _holds_points(names: Collection[str]) -> bool:
+    return ("re" in names and "im" in names) or "point" in names
+
+
+def _column(table: Table, position: int) -> list[tuple[int, str]]:
+    return [(line, cells[position]) for line, cells in table.rows]
+
+
+def _has_imaginary_unit(table: Table, position: int) -> bool:
+    return any(re.search("[ijIJ]", plain(cell)) for _, cell in _column(table, position))
+
+
+def _without_header(text: str) -> Table:
+    """Name the columns by what they hold, where only one reading fits."""
+    table = bare_table(text)
+    if table is None:
+        first = excerpt(text.strip().partition("\n")[0])
+        raise ValueError(
+            f"it needs columns `re` and `im`, or `point`, and starts with {first}. {_HEADER}"
+        )
+    if len(table.rows) == 1:  # A row vector.
+        ((line, cells),) = table.rows
+        table = Table([(line, [cell]) for cell in cells], {}, None)
+    width = len(table.rows[0][1])
+    labels = [p for p in range(min(width, 3)) if _labels_or_none(table, p) is not None]
+    others = [p for p in range(width) if p not in labels]
+    units = any(_has_imaginary_unit(table, position) for position in others)
+    if width == 1:
+        table.columns = {"point": 0}
+    elif width == 2 and len(labels) == 1 and units:
+        table.columns = {"label": labels[0], "point": others[0]}
+    elif width == 2 and not labels and not re.search(r"\A(\s*-?\d+,\d+\s*?\n?)++\s*\Z", text):
+        table.columns = {"re": 0, "im": 1}  # Not one column with decimal commas.
+    elif width == 3 and len(labels) == 1:
+        table.columns = {"label": labels[0], "re": others[0], "im": others[1]}
+    else:
+        raise ValueError(f"its {width} columns have no names, and no one reading fits. {_HEADER}")
+    return table
+
+
+def _labels(cells: list[tuple[int, str]]) -> list[int]:
+    """Each of 0 to 2**m - 1 once, from bit strings or from integers that count from 0 or 1."""
+    count = len(cells)
+    digits = [_digits(line, cell) for line, cell in cells]
+    # Four or more decimal labels include a 2, so bit strings may have lost their leading zeros.
+    binary = 4 * sum(set(text) <= {"0", "1"} for text in digits) > 3 * count
+    labels = []
+    for (line, cell), text in zip(cells, digits, strict=True):
+        if binary and not set(text) <= {"0", "1"}:
+            raise ValueError(f"line {line}: the label {excerpt(cell)} is not a bit string.")
+        labels.append(int(text, 2 if binary else 10))
+    first = int(not binary and min(labels) == 1 and max(labels) == count)
+    seen: dict[int, int] = {}
+    for (line, cell), label in zip(cells, labels, strict=True):
+        if label - first >= count:
+            raise ValueError(
+                f"line {line}: {count} points have labels of {count.bit_length() - 1} bits, from "
+                f"0 to {count - 1}, got {excerpt(cell)}."
+            )
+        if label in seen:
+            raise ValueError(
+                f"line {line}: the label {excerpt(cell)} is on line {seen[label]} too."
+            )
+        seen[label] = line
+    return [label - first for label in labels]
+
+
+def _digits(line: int, cell: str) -> str:
+    text = plain(cell).lower().strip("'\"=[] ").removeprefix("0b")
+    if re.fullmatch(r"[01]( [01]){1,63}", text):
+        return text.replace(" ", "")
+    if re.fullmatch(r"[0-9]{1,64}", text):
+        return text
+    if re.fullmatch(r"[0-9]{1,20}([.,][0-9]{0,20})?(e\+?0?[0-9]|e\+?1[0-5])?", text):
+        value = float(text.replace(",", "."))
+        if value.is_integer():
+            return str(int(value))
+    raise ValueError(
+        f"line {line}: a label must be an integer or a bit string, got {excerpt(cell)}."
+    )
+
+
+def _labels_or_none(table: Table, position: int) -> list[int] | None:
+    try:
+        return _labels(_column(table, position))
+    except ValueError:
+        return None
+
+
+def _refuse_unnamed_labels(table: Table) -> None:
+    """Labels in a column of another name would be passed over, and the points mislabelled."""
+    used = {table.columns[name] for name in ("re", "im") if name in table.columns}
+    used = used if len(used) == 2 else {table.columns["point"]}
+    for position, title in enumerate(table.titles or []):
+        if position in used:
+            continue
+        labels = _labels_or_none(table, position)
+        one_bit = {cell for _, cell in _column(table, position)} == {"0", "1"}
+        if one_bit if labels is None else labels != sorted(labels):
+            raise ValueError(
+                f"the column {excerpt(title)} looks like labels. Give them as one column named "
+                "`label`, or remove it."
+            )
