@@ -1,3 +1,7 @@
 """Turbo codes."""
 
-__all__: list[str] = []
+from .code import TurboCode
+from .decoder import TurboDecoder
+from .encoder import TurboEncoder
+
+__all__ = ["TurboCode", "TurboDecoder", "TurboEncoder"]
