@@ -1,3 +1,8 @@
 """Polar codes, and the CRCs that aid their decoding."""
 
-__all__: list[str] = []
+from .code import PolarCode
+from .crc import CRCDecoder, CRCEncoder
+from .decoder import PolarDecoder
+from .encoder import PolarEncoder
+
+__all__ = ["CRCDecoder", "CRCEncoder", "PolarCode", "PolarDecoder", "PolarEncoder"]
