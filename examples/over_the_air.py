@@ -114,7 +114,7 @@ def alternate(
 ) -> e2e.ReinforceTrainer:
     """Figure 13, one frame per turn. If the radios' worker dies, go on from the last epoch."""
     trainer = e2e.ReinforceTrainer(
-        [Announce(), e2e.Mapper(points)],
+        [Announce(), e2e.Mapper(points), e2e.Exploration(steps=epochs * steps)],
         air,
         Tutored(demapper),
         num_bits=points.m,

@@ -10,6 +10,9 @@ from ...core.layer import Brick, register
 from ...core.seeds import white_noise
 from ...core.tensors import as_signal, energy
 
+# Exploration is noise too: a transmitter that meets much of it for long settles for a lower SNR.
+_SHARE_OF_FIT = 0.1
+
 
 def _checked_variance(name: str, value: Any) -> float:
     if not 0 < checks.number(name, value) < 1:
@@ -34,7 +37,7 @@ class Exploration(Brick):
         start: The first :math:`\sigma^2`.
         end: The last :math:`\sigma^2`.
         steps: How many calls in training lead from `start` to `end`. By default
-            `ReinforceTrainer` spreads the way over the epochs of each `fit`.
+            `ReinforceTrainer` spreads the way over the first tenth of each `fit`.
         seed: Fixes the sequence of draws.
 
     Example:
@@ -88,17 +91,14 @@ class Exploration(Brick):
 
 
 class SpreadOverFit(keras.callbacks.Callback):
-    """Lays a schedule over the epochs of a `fit`, also if that starts at a later epoch."""
+    """Lays a schedule over the first part of a `fit`, also if that starts at a later epoch."""
 
     def __init__(self, exploration: Exploration, calls_per_step: int) -> None:
         super().__init__()
         self.exploration, self.calls_per_step = exploration, calls_per_step
 
     def on_epoch_begin(self, epoch: int, logs: Any = None) -> None:
-        epochs, steps = self.params["epochs"], self.params["steps"]
-        if steps:
-            self.exploration.progress.assign(epoch / epochs)
-            self.exploration.pace.assign(1 / (epochs * steps * self.calls_per_step))
-        else:  # A dataset of unknown length.
-            self.exploration.progress.assign(epoch / max(epochs - 1, 1))
-            self.exploration.pace.assign(0)
+        epochs, steps = _SHARE_OF_FIT * self.params["epochs"], self.params["steps"]
+        self.exploration.progress.assign(epoch / epochs)
+        # A dataset of unknown length moves on only from epoch to epoch.
+        self.exploration.pace.assign(1 / (epochs * steps * self.calls_per_step) if steps else 0)

@@ -85,10 +85,10 @@ def test_a_step_alternates_and_only_the_transmitters_turns_are_perturbed():
         on_epoch_end=lambda *_: variances.append(float(trainer.exploration.variance))
     )
     data = e2e.random_bits(50, 2)
-    trainer.fit(data, steps_per_epoch=3, epochs=4, initial_epoch=2, callbacks=watch, verbose=0)
-    assert clean == [True, True, False] * 6
-    assert int(trainer.optimizer.iterations.numpy()) == 6
-    assert variances == pytest.approx([0.02, 0.01])
+    trainer.fit(data, steps_per_epoch=1, epochs=40, initial_epoch=2, callbacks=watch, verbose=0)
+    assert clean == [True, True, False] * 38
+    assert int(trainer.optimizer.iterations.numpy()) == 38
+    assert variances == pytest.approx([0.02] + [0.01] * 37)
 
 
 def test_the_transmitter_alone_learns_to_undo_a_black_box_on_two_devices():
