@@ -21,7 +21,7 @@ from .curve import ExitCurve
 _ROUNDS = 3
 _NUDGE = 0.01
 # How a short code's tunnel leans, as simulations at n = 1944 favour it.
-_LEAN, _MOST_LEAN = 4.4, 0.15
+_LEAN, _MOST_LEAN = 5.7, 0.15
 
 
 class Solution(NamedTuple):

@@ -1,7 +1,7 @@
 """Progressive edge growth: a Tanner graph with given degrees and few short cycles.
 
-The method is that of Hu, Eleftheriou and Arnold (2005). Ties go to the cycle with the most edges
-that lead out of it (ACE), as Xiao and Banihashemi (2004) propose.
+The method is that of Hu, Eleftheriou and Arnold (2005), but a cycle counts as longer the more edges
+lead out of it. Those through nodes of degree 2 get no help from outside, and make the error floor.
 """
 
 from typing import Any
@@ -14,8 +14,9 @@ from ...core.seeds import fixed_seed
 from .degrees import DegreeDistribution, apportion
 from .triangulation import with_parity
 
-# A path's length is `_HOP` for each variable node on it, plus that node's degree.
-_HOP, _UNREACHED = 2**24, 2**60
+# What a variable node adds to the length of a path, for degrees up to 2, for 3, and for more.
+_COSTS = np.array([3, 5, 7])
+_UNREACHED = 2**60
 _ATTEMPTS, _SWAPS = 8, 30
 
 
@@ -107,8 +108,8 @@ class _Growth:
         self.checks_of = np.full((len(columns), columns.max()), -1)
         self.bits_of = np.full((len(rows), rows.max()), -1)
         self.filled = np.zeros(len(rows), int)
-        self.cost = np.append(_HOP + columns.astype(np.int64), _UNREACHED)
-        self.fewest_hops = _UNREACHED // _HOP  # Half the girth, less one.
+        self.cost = np.append(_COSTS[np.clip(columns - 2, 0, 2)], _UNREACHED)
+        self.shortest = _UNREACHED  # Of the paths that have been closed to cycles.
 
     def matrix(self) -> scipy.sparse.csr_array | None:
         """Place all edges. `None` if the last of them found no place."""
@@ -116,14 +117,12 @@ class _Growth:
             search = _Search(self)
             for _ in range(self.columns[bit]):
                 check = self._farthest(search.to_checks, self.filled < self.rows)
-                hops = search.to_checks[check] // _HOP
-                within_reach = min(self.fewest_hops, search.to_checks.max() // _HOP)
-                if hops < within_reach and self._swap_in(bit, check, search, hops, within_reach):
+                if self._swap_in(bit, check, search.to_checks):
                     search = _Search(self, bit)
                     continue
-                if not hops:
+                if not search.to_checks[check]:
                     return None
-                self.fewest_hops = min(self.fewest_hops, hops)
+                self.shortest = min(self.shortest, search.to_checks[check])
                 self._join(bit, check)
                 search.spread(np.array([check]))
         bits, slots = np.nonzero(self.checks_of >= 0)
@@ -131,28 +130,31 @@ class _Growth:
         return scipy.sparse.csr_array(ones, (len(self.rows), len(self.columns)))
 
     def _farthest(self, distance: np.ndarray, allowed: np.ndarray) -> int:
-        """The allowed check with most hops; of those the emptiest; of those the highest ACE."""
-        hops = np.where(allowed, distance // _HOP, -1)
-        best = np.flatnonzero(hops == hops.max())
+        """Of the allowed checks that are about the farthest, one of the emptiest."""
+        roughly = np.where(allowed, distance // 2, -1)
+        best = np.flatnonzero(roughly == roughly.max())
         load = self.filled[best] / np.maximum(self.rows[best], 1)
         best = best[load == load.min()]
         best = best[distance[best] == distance[best].max()]
         return best[self.generator.randint(len(best))]
 
-    def _swap_in(self, bit: int, vacant: int, search: "_Search", hops: int, aim: int) -> bool:
+    def _swap_in(self, bit: int, vacant: int, distance: np.ndarray) -> bool:
         """Join `bit` to a far check that is full, and move one of its bits to `vacant` instead.
 
-        Near the end only a few checks have room, and they may all be close by.
+        Near the end only a few checks have room, and they may all be close by. The goals are no
+        cycle shorter than those so far, or else none of length 4, or else no double edge.
         """
-        for goal in range(min(aim, hops + 2), hops, -1):
-            far = np.flatnonzero((search.to_checks >= goal * _HOP) & (self.filled > 0))
+        for goal in (self.shortest, _COSTS[-1] + 1, 2):
+            if distance[vacant] // 2 >= goal // 2:
+                continue
+            far = np.flatnonzero((distance >= goal) & (self.filled > 0))
             for check in self.generator.choice(far, _SWAPS if far.size else 0):
                 other = int(self.bits_of[check, self.generator.randint(int(self.filled[check]))])
                 self._part(other, check)
                 self._join(bit, check)
-                if _Search(self, other).to_checks[vacant] >= goal * _HOP:
+                if _Search(self, other).to_checks[vacant] >= goal:
                     self._join(other, vacant)
-                    self.fewest_hops = min(self.fewest_hops, goal)
+                    self.shortest = min(self.shortest, goal)
                     return True
                 self._part(bit, check)
                 self._join(other, check)
