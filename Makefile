@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint bench tutorials kernels clean
+.PHONY: demo test test-slow lint bench tutorials kernels fuzz sanitize samples clean
 
 demo: kernels
 	$(BIN)/python examples/demo.py
@@ -26,6 +26,18 @@ lint: $(VENV)/.dev
 
 bench: $(VENV)/.dev kernels
 	$(BIN)/python -m benchmarks
+
+# Feeds damaged files to every reader, under a cap on memory and time.
+fuzz: $(VENV)/.dev
+	$(BIN)/python -m tools.fuzz
+
+# Runs every kernel under AddressSanitizer and UBSan, in a build of its own.
+sanitize: $(VENV)/.dev
+	$(BIN)/python -m tools.sanitize
+
+# Saves a sample of each layer and format that has none yet.
+samples: $(VENV)/.dev kernels
+	$(BIN)/python -m tests.contract.make_samples
 
 # Compiles only what has changed.
 kernels: $(VENV)/.base

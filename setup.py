@@ -1,5 +1,6 @@
 """Build each `*_kernel.cpp` once per instruction set. A failed build leaves a slower install."""
 
+import os
 import platform
 from pathlib import Path
 
@@ -15,6 +16,10 @@ if platform.machine().lower() in ("x86_64", "amd64"):
 CORE = Path("e2ecomms/core")
 FLAGS = ["-std=c++17", "-O3", "-g0", "-pthread", "-fvisibility=hidden", "-fno-math-errno"]
 FLAGS += ["-Wno-uninitialized"]  # GCC 12 raises false alarms inside its own AVX-512 header.
+SANITIZERS = []
+if os.environ.get("E2ECOMMS_SANITIZE"):  # Set by `tools/sanitize.py`, in a copy of the tree.
+    SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
+    FLAGS += ["-O1", "-g1", *SANITIZERS]
 
 
 def library(source: Path, instruction_set: str) -> Extension:
@@ -25,9 +30,9 @@ def library(source: Path, instruction_set: str) -> Extension:
         depends=sorted(h.as_posix() for h in {*CORE.glob("*.h"), *source.parent.glob("*.h")}),
         include_dirs=[CORE.as_posix()],
         extra_compile_args=FLAGS + INSTRUCTION_SETS[instruction_set],
-        extra_link_args=["-pthread"],
+        extra_link_args=["-pthread", *SANITIZERS],
         language="c++",
-        optional=True,
+        optional=not SANITIZERS,
     )
 
 

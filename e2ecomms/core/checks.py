@@ -71,6 +71,14 @@ def number_or_range(
     return ends[0], ends[1]
 
 
+def array(name: str, value: Any) -> np.ndarray:
+    """An array, from nested lists of even length."""
+    try:
+        return np.asarray(value)
+    except ValueError:
+        raise ValueError(f"`{name}` must be an array, got lists of unequal length.") from None
+
+
 def flag(name: str, value: Any) -> bool:
     """`True` or `False`."""
     if not isinstance(value, bool | np.bool_):

@@ -81,7 +81,7 @@ class Brick(Settings, keras.layers.Layer):
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         return super().__call__(
             *map(_array_as_tensor, args),
-            **{name: _array_as_tensor(value) for name, value in kwargs.items()},
+            **{name: _array_as_tensor(value, name) for name, value in kwargs.items()},
         )
 
 
@@ -108,11 +108,11 @@ class System(Brick, keras.Model):
             super().save(draft, **kwargs)
 
 
-def _array_as_tensor(value: Any) -> Any:
+def _array_as_tensor(value: Any, name: str = "inputs") -> Any:
     if isinstance(value, np.generic):
         return value.item()
     is_array = isinstance(value, np.ndarray) or (
         isinstance(value, list)
         and not any(isinstance(item, keras.KerasTensor) for item in keras.tree.flatten(value))
     )
-    return as_tensor(value) if is_array else value
+    return as_tensor(value, name) if is_array else value

@@ -8,7 +8,7 @@ import tensorflow as tf
 
 from . import checks
 from .layer import register
-from .tensors import align_left, as_bits, as_real
+from .tensors import align_left, as_bits, as_real, last_axis
 
 
 def wrong_bits(bits: tf.Tensor, llr: tf.Tensor) -> tf.Tensor:
@@ -32,7 +32,9 @@ class _BlockMean(keras.metrics.Metric):
         bits, llr = as_bits("bits", y_true, "float32"), as_real("llr", y_pred, "float32")
         if not bits.shape.is_compatible_with(llr.shape):
             raise ValueError(f"`bits` and `llr` differ in shape: {bits.shape} and {llr.shape}.")
-        sums, terms = (tf.cast(x, tf.float64) for x in self._per_block(bits, llr))
+        sums, terms = (
+            tf.cast(x, tf.float64) for x in self._per_block(last_axis("bits", bits), llr)
+        )
         weights = tf.ones_like(sums)
         if sample_weight is not None:
             given = as_real("sample_weight", sample_weight, "float64")

@@ -10,6 +10,7 @@ from .tensors import align_left, as_real, require
 
 # A receiver that divides by `no` floors it here (120 dB), so that `no=0` gives finite LLRs.
 SMALLEST_NO = 1e-12
+_LARGEST_DB = 3000  # Beyond it, the power ratio overflows.
 
 _EXPECTATION = "`no` must be a finite noise variance of 0 or more (`ebno_to_no` converts from dB)"
 
@@ -32,12 +33,14 @@ def ebno_to_no(ebno_db: Any, bits_per_symbol: float, code_rate: float = 1) -> An
     rate *= checks.positive("bits_per_symbol", bits_per_symbol)
     if tf.is_tensor(ebno_db):
         ebno_db = tf.convert_to_tensor(ebno_db)
-        ebno_db = ebno_db if ebno_db.dtype.is_floating else tf.cast(ebno_db, tf.float32)
+        ebno_db = ebno_db if ebno_db.dtype.is_floating else as_real("ebno_db", ebno_db, "float32")
     elif isinstance(ebno_db, tuple):
         raise TypeError(f"`ebno_db` must be a number, a list or an array, got the range {ebno_db}.")
     elif np.ndim(ebno_db) == 0:
-        ebno_db = checks.number("ebno_db", ebno_db)
+        ebno_db = checks.number("ebno_db", ebno_db, -_LARGEST_DB, _LARGEST_DB)
     else:
+        if np.asarray(ebno_db).dtype.kind not in "fiuO":
+            raise TypeError(f"`ebno_db` must hold real numbers, got {ebno_db!r}.")
         ebno_db = np.asarray(ebno_db, float)
         if not np.all(np.isfinite(ebno_db)):
             raise ValueError(f"`ebno_db` must be finite, got {ebno_db}.")

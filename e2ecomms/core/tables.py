@@ -94,6 +94,8 @@ def _complex(text: str) -> complex:
     # Spaces may stand around a sign, but not between digits.
     compact = re.sub(r" ?([+-]) ?", r"\1", " ".join(text.lower().split())).replace("+-", "-")
     value = complex(compact.replace(",", ".").replace("i", "j").replace("*j", "j"))
+    if "(" in text and not re.search("[ij]", compact):  # An accountant's negative number.
+        raise ValueError(text)
     if "_" in text or not (math.isfinite(value.real) and math.isfinite(value.imag)):
         raise ValueError(text)
     return value

@@ -1,10 +1,13 @@
 """Turning what a layer is called on into checked tensors, and reshaping their last axis."""
 
+import numbers
+import reprlib
 from typing import Any
 
 import numpy as np
 import tensorflow as tf
 
+from . import checks
 from .tracing import in_xla
 
 
@@ -13,11 +16,16 @@ def complex_dtype(real_dtype: Any) -> tf.DType:
     return tf.complex128 if tf.as_dtype(real_dtype) == tf.float64 else tf.complex64
 
 
-def as_tensor(value: Any) -> tf.Tensor:
+def as_tensor(value: Any, name: str = "inputs") -> tf.Tensor:
     """A tensor, by way of NumPy so that Python floats keep their precision."""
     if tf.is_tensor(value) or any(map(tf.is_tensor, tf.nest.flatten(value))):
         return tf.convert_to_tensor(value)
-    return tf.convert_to_tensor(np.asarray(value))
+    array = checks.array(name, value)
+    if array.dtype == object:
+        if not all(isinstance(item, numbers.Number) for item in array.flat):
+            raise TypeError(f"`{name}` must be an array of numbers, got {reprlib.repr(value)}.")
+        array = np.array(array.tolist())
+    return tf.convert_to_tensor(array)
 
 
 def require(holds: tf.Tensor, values: tf.Tensor, expectation: str) -> tf.Tensor:
@@ -50,7 +58,7 @@ def _flat(mask: tf.Tensor) -> tf.Tensor:
 
 def as_real(name: str, value: Any, dtype: Any) -> tf.Tensor:
     """A real tensor of `dtype`."""
-    tensor = as_tensor(value)
+    tensor = as_tensor(value, name)
     if tensor.dtype.is_complex or tensor.dtype == tf.string:
         raise TypeError(f"`{name}` must be real, got dtype {tensor.dtype.name}.")
     return tf.cast(tensor, dtype)
@@ -58,7 +66,7 @@ def as_real(name: str, value: Any, dtype: Any) -> tf.Tensor:
 
 def as_signal(name: str, value: Any, dtype: Any) -> tf.Tensor:
     """A signal in the precision of `dtype`. A complex one stays complex, a real one real."""
-    tensor = as_tensor(value)
+    tensor = as_tensor(value, name)
     if tensor.dtype.is_complex:
         return tf.cast(tensor, complex_dtype(dtype))
     return as_real(name, tensor, dtype)

@@ -1,5 +1,6 @@
 """A labelled set of points with unit mean energy."""
 
+import os
 from typing import Any, Self
 
 import numpy as np
@@ -25,7 +26,11 @@ def checked_m(m: Any) -> int:
 
 def as_coordinates(points: Any) -> np.ndarray:
     """Points as rows of unit mean energy: `[2**m, 2]` if complex, `[2**m, 1]` if real."""
-    values = np.asarray(points)
+    if isinstance(points, str | os.PathLike):
+        raise TypeError(
+            f"`points` must be numbers, got {points!r}. `Constellation.read` opens a file."
+        )
+    values = checks.array("points", points)
     if values.dtype.kind not in "iufc":
         raise TypeError(f"`points` must be numbers, got dtype {values.dtype}.")
     if values.ndim == 1:

@@ -33,6 +33,12 @@ def checked_prior(prior: Any, y: tf.Tensor, m: int) -> tf.Tensor:
     prior = as_llrs("prior", prior, y.dtype.real_dtype)
     if isinstance(symbols, int):
         prior = last_axis("prior", prior, symbols * m)
+    axes = zip(prior.shape[-2::-1], y.shape[-2::-1], strict=False)
+    if any(ours not in (None, 1) and theirs not in (None, ours) for ours, theirs in axes):
+        raise ValueError(
+            f"`prior` must have the leading axes of `y` {tuple(y.shape)}, got shape "
+            f"{tuple(prior.shape)}."
+        )
     prior = tf.broadcast_to(prior, [*leading, symbols * m])
     return tf.clip_by_value(prior, -LARGEST_PRIOR, LARGEST_PRIOR)
 

@@ -104,6 +104,8 @@ def _from_table(table: Table, file_name: str) -> ErrorRates:
     label: str | None = file_name
     if "label" in table.columns:
         labels = {from_cell(cell) for _, cell in table.cells("label")} - {""}
+        if any("\N{REPLACEMENT CHARACTER}" in label for label in labels):
+            raise ValueError("its `label` is in a legacy code page. Save the file as UTF-8.")
         if len(labels) > 1:
             raise ValueError(f"it must hold one curve, but `label` has {len(labels)} values.")
         label = labels.pop() if labels else None

@@ -30,7 +30,7 @@ def read_document(path: PathLike, kind: str, newest_version: int) -> dict[str, A
     if found != f"e2ecomms.{kind}":
         raise ValueError(f"{name} must have the format 'e2ecomms.{kind}', got {found!r}.")
     version = content.pop("version", None)
-    if type(version) is not int or version < 1:
+    if type(version) not in (int, float) or not version >= 1:
         raise ValueError(f"{name} is damaged: its version is {version!r}.")
     if version > newest_version:
         raise ValueError(

@@ -8,6 +8,7 @@ import keras
 import tensorflow as tf
 
 from ..core.layer import System, register
+from .export import export_with, spec_like
 
 SideValues = dict[str, Any]
 
@@ -35,6 +36,12 @@ def as_steps(name: str, part: Any) -> list[Callable]:
     return [part]
 
 
+class _Inputs:
+    """What a chain was first called on, in an object that Keras does not look into."""
+
+    specs: list[tf.TensorSpec] | None = None
+
+
 @register
 class Chain(System):
     """One part of a `Link`: layers that are applied in turn.
@@ -53,6 +60,7 @@ class Chain(System):
         super().__init__(**kwargs)
         self.steps = steps
         self.returns_side_values = returns_side_values
+        self._first_inputs = _Inputs()
         self.built = True  # Each layer builds itself when the signal first reaches it.
 
     def __getitem__(self, index: Any) -> Any:
@@ -70,6 +78,8 @@ class Chain(System):
     def run(self, x: Any, side: SideValues) -> tuple[Any, SideValues]:
         """The output signal, and `side` with what the layers have added to it."""
         side = {name: value for name, value in side.items() if value is not None}
+        if self._first_inputs.specs is None:
+            self._note_inputs(x, side)
         for step in self.steps:
             x = step(x, **{name: side[name] for name in names_taken(step) & side.keys()})
             if isinstance(x, tuple) and len(x) == 2 and isinstance(x[1], dict):
@@ -81,6 +91,39 @@ class Chain(System):
         y, after = self.run(x, given)
         added = {name: value for name, value in after.items() if value is not given.get(name)}
         return (y, added) if added and self.returns_side_values else y
+
+    def _note_inputs(self, x: Any, side: SideValues) -> None:
+        if tf.is_tensor(x) and x.shape.rank:
+            given = {
+                n: v for n, v in side.items() if n not in ("no", "training") and tf.is_tensor(v)
+            }
+            self._first_inputs.specs = [
+                spec_like("x", x if x.shape.rank > 1 else x[tf.newaxis]),
+                *(spec_like(name, value) for name, value in given.items() if self.takes(name)),
+            ]
+
+    def export(self, filepath: Any, *args: Any, **kwargs: Any) -> None:
+        """Write a SavedModel that runs without this package.
+
+        Its `serve` takes the signal `[batch, n]`, then a scalar `no` if the layers cannot do
+        without, then the side values that they take from earlier parts of the link.
+        """
+        if kwargs.get("input_signature") is not None:
+            super().export(filepath, *args, **kwargs)
+            return
+        if self._first_inputs.specs is None:
+            raise ValueError(
+                f"The shape of the {self.name}'s input is not known yet. Call the link once, or "
+                "give `input_signature`."
+            )
+        x, *side = self._first_inputs.specs
+        try:
+            tf.function(self.run, autograph=False).get_concrete_function(
+                x, {s.name: s for s in side}
+            )
+        except (TypeError, ValueError):  # Any other cause will show again in the export.
+            side.insert(0, tf.TensorSpec([], x.dtype.real_dtype, "no"))
+        export_with(self, [x, *side], filepath, *args, **kwargs)
 
     def _setting(self, name: str) -> Any:
         if name != "steps":

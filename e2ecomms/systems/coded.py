@@ -7,6 +7,7 @@ from ..codes.interleaving import Deinterleaver, Interleaver
 from ..codes.ldpc import BPDecoder, LDPCCode, LDPCEncoder
 from ..modulation import Demapper, Mapper
 from ..modulation.constellation import PointSet
+from ..modulation.mapper import checked_constellation
 from .link import Link
 
 
@@ -38,6 +39,13 @@ def coded_link(
     """
     encoder = LDPCEncoder(code)
     interleaver = Interleaver.random(code.n, seed=1) if interleaver is None else interleaver
+    if isinstance(interleaver, Interleaver) and interleaver.n != code.n:
+        raise ValueError(f"`interleaver` must have the code's n = {code.n}, got {interleaver.n}.")
+    if code.n % checked_constellation(constellation).m:
+        raise ValueError(
+            f"The code's n = {code.n} bits must fill whole symbols, but `constellation` has "
+            f"m = {constellation.m}."
+        )
     return Link(
         [encoder, interleaver, Mapper(constellation)],
         AWGN() if channel is None else channel,

@@ -12,6 +12,7 @@ from ..core.snr import ebno_to_no
 from ..core.tensors import align_left, as_bits, as_real, last_axis, require
 from .chain import Chain, SideValues
 from .energy import energy_per_bit, fingerprint
+from .export import export_with
 
 
 @register
@@ -177,6 +178,21 @@ class Link(System):
         if not self.built:
             self.build()
         super().save(*args, **kwargs)
+
+    def export(self, filepath: Any, *args: Any, **kwargs: Any) -> None:
+        """Write a SavedModel that runs without this package.
+
+        Its `serve` takes bits `[batch, num_bits]`, and a scalar `ebno_db` if the link has none of
+        its own and its channel takes `no`.
+        """
+        self.calibrate()
+        if kwargs.get("input_signature") is not None:
+            super().export(filepath, *args, **kwargs)
+            return
+        inputs = [tf.TensorSpec([None, self.num_bits], self.dtype, "bits")]
+        if self.ebno_db is None and self.channel_takes_no:
+            inputs.append(tf.TensorSpec([], self.dtype, "ebno_db"))
+        export_with(self, inputs, filepath, *args, **kwargs)
 
     def summary(self, *args: Any, expand_nested: bool = True, **kwargs: Any) -> None:
         if not self.built:

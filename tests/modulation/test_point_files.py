@@ -47,6 +47,7 @@ def test_each_spelling_gives_the_same_points(text, read):
     ("text", "cause"),
     [
         (CLEAN.replace("-1.5", "NaN"), "line 3: `re` must be a finite number, got 'NaN'"),
+        (CLEAN.replace("-1.5", "(1.5)"), "line 3: `re` must be a finite number"),
         (CLEAN.replace("-1.5", "1 5"), "line 3: `re` must be a finite number"),
         (CLEAN.replace("\n1,", "\n#N/A,"), "line 3: a label must be an integer or a bit string"),
         (CLEAN.replace("\n1,", "\n0,"), "line 3: the label '0' is on line 2 too"),

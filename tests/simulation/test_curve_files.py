@@ -118,6 +118,12 @@ def test_a_rate_that_was_edited_is_not_passed_over(load, tmp_path):
         load((tmp_path / "ours.csv").read_text().replace(",0.004,", ",0.04,"))
 
 
+def test_a_label_in_a_code_page_is_not_garbled(tmp_path):
+    (tmp_path / "old.csv").write_text("ebno_db,ber,label\n1,0.1,Café\n", "cp1252")
+    with pytest.raises(ValueError, match="Save the file as UTF-8"):
+        e2e.ErrorRates.load(tmp_path / "old.csv")
+
+
 def test_json_loads_as_an_editor_saves_it(tmp_path):
     measured("µ").save(path := tmp_path / "ours.json")
     path.write_text(path.read_text("utf-8"), "utf-16", newline="\r\n")

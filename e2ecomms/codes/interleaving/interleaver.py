@@ -75,7 +75,7 @@ class Interleaver(Brick):
         """A uniformly random permutation of `n` positions. It is drawn once, and saved."""
         # NumPy keeps the draws of `RandomState` the same in every version.
         generator = np.random.RandomState(fixed_seed(seed))
-        return cls(generator.permutation(checks.integer("n", n)), **kwargs)
+        return cls(generator.permutation(checks.integer("n", n, high=2**28)), **kwargs)
 
     def call(self, x: tf.Tensor) -> tf.Tensor:
         return _permute(x, self.permutation, self.inverse, self.native)

@@ -44,7 +44,7 @@ class Scrambler(Brick):
     def random(cls, n: int, seed: int | None = None, **kwargs: Any) -> Self:
         """A sequence of `n` fair bits. It is drawn once, and saved."""
         generator = np.random.RandomState(fixed_seed(seed))
-        return cls(generator.randint(0, 2, checks.integer("n", n)), **kwargs)
+        return cls(generator.randint(0, 2, checks.integer("n", n, high=2**28)), **kwargs)
 
     def call(self, bits: tf.Tensor) -> tf.Tensor:
         bits = last_axis("bits", as_bits("bits", bits, self.compute_dtype), self.n)

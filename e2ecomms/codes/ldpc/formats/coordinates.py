@@ -5,11 +5,37 @@ import re
 import numpy as np
 import scipy.sparse
 
+from ....core.tables import is_number, table_with_header
 from ..matrices import check_size, column_indices
 from .lines import Lines, as_text
 from .stored import Stored, from_ones
 
 _KEY = re.compile(r"\s*+(nc|mc|nct|mct|nnz|puncture|shorten)\s*+(?:\[(\d{1,9})\])?\s*+:(.*)", re.I)
+
+
+def in_usual_order(text: str) -> str:
+    """If a header names `row` and `column`, `text` with those first and no column of words."""
+    # In a comment, the words may as well describe another format.
+    if not re.search(r"(?im)^[^#%\n]*\brow\b", text[:10_000]):
+        return text
+    try:
+        table = table_with_header(text, {"row": (), "column": ("col",)}, lambda got: len(got) == 2)
+    except ValueError:  # A title that happens to have both words, or damage that is named later.
+        return text
+    if table is None or table.titles is None:
+        return text
+    order = [table.columns["row"], table.columns["column"]]
+    order += [
+        position
+        for position in range(len(table.titles))
+        if position not in order and any(is_number(cells[position]) for _, cells in table.rows)
+    ]
+    if len(order) > 3:
+        return text
+    lines = [line if _KEY.match(line) else "" for line in text.split("\n")]
+    for number, cells in table.rows:
+        lines[number - 1] = "\t".join(cells[position] for position in order)
+    return "\n".join(lines)
 
 
 def header(lines: Lines) -> dict[str, list[int]]:

@@ -11,7 +11,7 @@ from .stored import Stored
 def parse(lines: Lines) -> Stored:
     """The first line may give the size, or number the columns as pandas does."""
     if lines.holed is not None:
-        raise ValueError(f"line {lines.holed}: a cell is empty. Write out its 0.")
+        raise ValueError(f"line {lines.holed}: a cell is empty, here or above. Write its 0.")
     lines.refuse_lost_row()
     first, rows = lines[0], len(lines) - 1
     width = int(lines.widths[min(1, rows)])

@@ -75,7 +75,7 @@ def _binary_format(data: bytes) -> str | None:
 
 
 def _from_text(text: str, format: str | None, options: dict[str, Any]) -> tuple[str, Stored]:
-    lines = Lines(text)
+    lines = Lines(coordinates.in_usual_order(text))
     if format is None and matrix_market.BANNER.search(text):
         format = "mtx"
     format = format or _text_format(lines, options)

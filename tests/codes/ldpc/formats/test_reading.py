@@ -61,6 +61,7 @@ SPELLINGS = {
     "printed array": str(H7),
     "pairs": PAIRS,
     "pairs with names": "Row;Column\n" + PAIRS.replace(" ", ";"),
+    "pairs swapped": "col,row,note\n,-,\n" + "".join(f"{j},{i},a\n" for i, j in np.argwhere(H7)),
     "pairs with size": "3 7\n" + PAIRS,
     "triples with size": "3 7 12\n" + FROM_1.replace("\n", " 1\n"),
     "pairs from 1 with keys": "NC: 7\nMC: 3\n" + FROM_1,
