@@ -19,7 +19,9 @@ FLAGS += ["-Wno-uninitialized"]  # GCC 12 raises false alarms inside its own AVX
 SANITIZERS = []
 if os.environ.get("E2ECOMMS_SANITIZE"):  # Set by `tools/sanitize.py`, in a copy of the tree.
     SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
-    FLAGS += ["-O1", "-g1", *SANITIZERS]
+    FLAGS += ["-O0", "-g1", *SANITIZERS]
+    if only := os.environ.get("E2ECOMMS_KERNEL"):
+        INSTRUCTION_SETS = {only: INSTRUCTION_SETS[only]}
 
 
 def library(source: Path, instruction_set: str) -> Extension:
@@ -29,7 +31,7 @@ def library(source: Path, instruction_set: str) -> Extension:
         sources=[source.as_posix()],
         depends=sorted(h.as_posix() for h in {*CORE.glob("*.h"), *source.parent.glob("*.h")}),
         include_dirs=[CORE.as_posix()],
-        extra_compile_args=FLAGS + INSTRUCTION_SETS[instruction_set],
+        extra_compile_args=FLAGS + INSTRUCTION_SETS.get(instruction_set, []),
         extra_link_args=["-pthread", *SANITIZERS],
         language="c++",
         optional=not SANITIZERS,

@@ -2,7 +2,7 @@
 
 The tree is copied to `build/sanitize` and compiled there. Then every test that uses the fixture
 `instruction_set` runs, among them all layers on odd shapes. A kernel that no test reached is a
-failure. Further arguments go to pytest.
+failure. `E2ECOMMS_KERNEL=avx2` limits it to one build, and further arguments go to pytest.
 """
 
 import os
@@ -20,7 +20,14 @@ _reached: set[Path] = set()
 def pytest_collection_modifyitems(items: list[pytest.Function]) -> None:
     from e2ecomms.core import native
 
-    items[:] = [item for item in items if "instruction_set" in getattr(item, "fixturenames", ())]
+    builds = (
+        [os.environ[native.SETTING]] if native.SETTING in os.environ else native.instruction_sets()
+    )
+    items[:] = [
+        item
+        for item in items
+        if hasattr(item, "callspec") and item.callspec.params.get("instruction_set") in builds
+    ]
     call = native.Kernel.__call__
 
     def noted(kernel: native.Kernel, *arguments: object) -> None:

@@ -31,6 +31,7 @@ class Equalizer(keras.layers.Layer):
         return y / h
 
 
+@pytest.mark.slow
 def test_trained_parts_and_the_link_run_without_this_package(tmp_path):
     points = e2e.Constellation.qam(2, trainable=True)
     trainer = e2e.Link(e2e.Mapper(points), e2e.AWGN(), e2e.Demapper(points), num_bits=2, ebno_db=0)
