@@ -16,7 +16,7 @@ def receiver(**kwargs):
 
 def autoencoder(**kwargs):
     return e2e.IDDAutoencoder(
-        e2e.LDPCCode(H), 2, iterations=2, conditioned=False, demapper="app", seed=1, **kwargs
+        e2e.LDPCCode(H), 2, iterations=1, conditioned=False, demapper="app", seed=1, **kwargs
     )
 
 

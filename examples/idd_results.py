@@ -1,0 +1,60 @@
+"""Section III of Cammerer et al.: learned constellations against PSK and QAM, both with IDD.
+
+Curves that are already in the output folder are not measured again.
+"""
+
+import argparse
+from collections.abc import Callable
+
+import common
+from matplotlib import pyplot as plt
+
+import e2ecomms as e2e
+
+CODE = e2e.LDPCCode.wifi(1296, "1/2")
+# Where the curves of the shipped model and of the baseline start.
+START_DB = {3: (2.3, 2.6), 4: (3.2, 3.4), 6: (5.6, 6.05), 8: (8.3, 9.0)}
+
+
+def classical(m: int) -> e2e.Link:
+    points = e2e.Constellation.psk(m) if m == 3 else e2e.Constellation.qam(m)
+    return e2e.IDDAutoencoder(CODE, m, constellation=points, demapper="app")
+
+
+def shipped(m: int) -> e2e.Link:
+    return e2e.pretrained(f"idd-m{m}")
+
+
+def curve(
+    args: argparse.Namespace, label: str, m: int, make: Callable[[int], e2e.Link], start: float
+) -> e2e.ErrorRates:
+    def measure() -> e2e.ErrorRates:
+        return common.waterfall(
+            args, make(m), f"{label}, IDD", start, step=0.2, errors=args.errors, target_ber=1e-4
+        )
+
+    rates = common.stored(args, f"idd-m{m}-{label}", measure)
+    print(f"m = {m}, {label}: BER 1e-4 at {common.threshold(rates)}", flush=True)
+    return rates
+
+
+def main(argv: list[str] | None = None) -> None:
+    parser = common.options(__doc__)
+    parser.add_argument("-m", type=int, nargs="+", choices=START_DB, help="default: all")
+    parser.add_argument("--errors", type=int, default=100, help="block errors at each point")
+    args = parser.parse_args(argv)
+    orders = args.m or ([4] if args.quick else list(START_DB))
+    ours = {m: curve(args, "shipped", m, shipped, START_DB[m][0]) for m in orders}
+    figure, axes = plt.subplots(
+        2, len(orders), figsize=(4 * len(orders), 8), layout="constrained", squeeze=False
+    )
+    for m, (top, bottom) in zip(orders, axes.T, strict=True):
+        baseline = curve(args, "PSK" if m == 3 else "QAM", m, classical, START_DB[m][1])
+        points = shipped(m).transmitter[-1].constellation
+        e2e.plot_constellation(points, top, labels=m <= 4).set_title(f"idd-m{m}")
+        e2e.plot_error_rates([baseline, ours[m]], bottom)
+    figure.savefig(common.output(args, "idd.png"), dpi=80)
+
+
+if __name__ == "__main__":
+    main()
