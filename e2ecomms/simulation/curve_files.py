@@ -111,7 +111,9 @@ def _from_table(table: Table, file_name: str) -> ErrorRates:
         label = labels.pop() if labels else None
     ebno_db = table.numbers("ebno_db")
     rates = {n: table.numbers(n, optional=True) for n in ("ber", "bler") if n in table.columns}
-    counts = {name: table.counts(name) for name in Counts._fields if name in table.columns}
+    counts: dict[str, Any] = {
+        name: table.counts(name) for name in Counts._fields if name in table.columns
+    }
     if ours and len(counts) == len(Counts._fields):
         header = {name: _constant(table, name) for name in ("num_bits", "seed")}
         if header["num_bits"] is None:
