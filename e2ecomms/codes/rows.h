@@ -7,6 +7,8 @@
 
 constexpr float LLR_LIMIT = 1e9f, IMPOSSIBLE = -1e30f, HARD_LLR = 20.0f;
 
+typedef uint32_t Words __attribute__((vector_size(4 * LANES)));
+
 // The arguments that every entry point starts with.
 #define ROWS const float *input, int64_t count, int64_t length, float *result, int64_t width, int64_t threads
 
@@ -64,12 +66,36 @@ inline Floats limited(Floats llr) { return vclamp(llr, -LLR_LIMIT, LLR_LIMIT); }
 inline Floats as_bit(Ints mask) { return (Floats)(mask & (Ints)splat(1)); }
 inline Floats as_hard_llr(Ints mask) { return mask != 0 ? splat(HARD_LLR) : splat(-HARD_LLR); }
 
-// log(1 + exp(-|x|)), to about 1e-7. The series is 4.1.44 of Abramowitz and Stegun.
-inline Floats log1p_exp_minus(Floats x) {
-    const Floats e = vexp(-vabs(x));
-    Floats series = splat(-0.0064535442f);
+// The next two work in place on `count` vectors, one step at a time for all of them. The processor
+// cannot overlap such long chains of operations if they come one after another.
+
+// exp(-|x|) = 2^k 2^r with |r| <= 1/2, to about 2e-7. It is never below 2^-100.
+template <int count>
+[[gnu::always_inline]] inline void exp_minus(Floats (&x)[count]) {
+    const float round = 12582912.0f;  // Adding 1.5 * 2^23 leaves the nearest integer in the low bits.
+    Floats shifted[count], series[count];
+    for (int j = 0; j < count; ++j) x[j] = vmax(vabs(x[j]) * -1.44269504f, splat(-100));
+    for (int j = 0; j < count; ++j) shifted[j] = x[j] + round;
+    for (int j = 0; j < count; ++j) x[j] -= shifted[j] - round, series[j] = splat(0.00132647239f);
+    for (float coefficient : {0.00967151287f, 0.0555073375f, 0.240222421f, 0.693146978f, 1.0f})
+        for (int j = 0; j < count; ++j) series[j] = series[j] * x[j] + coefficient;
+    for (int j = 0; j < count; ++j) x[j] = (Floats)((Words)series[j] + ((Words)shifted[j] << 23));
+}
+
+// log(1 + exp(-|x|)), to about 2e-7. The series is 4.1.44 of Abramowitz and Stegun.
+template <int count>
+[[gnu::always_inline]] inline void log1p_exp_minus(Floats (&x)[count]) {
+    exp_minus(x);
+    Floats series[count];
+    for (int j = 0; j < count; ++j) series[j] = splat(-0.0064535442f);
     for (float coefficient : {0.0360884937f, -0.0953293897f, 0.1676540711f, -0.2407338084f, 0.3317990258f,
                               -0.4998741238f, 0.9999964239f})
-        series = series * e + coefficient;
-    return series * e;
+        for (int j = 0; j < count; ++j) series[j] = series[j] * x[j] + coefficient;
+    for (int j = 0; j < count; ++j) x[j] *= series[j];
+}
+
+inline Floats log1p_exp_minus(Floats x) {
+    Floats one[] = {x};
+    log1p_exp_minus(one);
+    return one[0];
 }

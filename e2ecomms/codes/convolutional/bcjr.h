@@ -7,6 +7,7 @@
 template <bool exact>
 class Bcjr {
     static constexpr int64_t ANY_STATE = -1;
+    static constexpr int AT_ONCE = 4;  // Enough to hide the latency. Eight are no quicker.
 
     const Trellis& trellis;
     const int64_t warmup;  // Negative for none: then a tail-biting trellis is decoded exactly.
@@ -21,23 +22,51 @@ class Bcjr {
         Floats top = splat(IMPOSSIBLE), total{};
         for (auto b = first; b != end; ++b) top = vmax(top, path[*b]);
         if (!exact) return top;
-        for (auto b = first; b != end; ++b) total += vexp(path[*b] - top);
+        for (; end - first >= AT_ONCE; first += AT_ONCE) total += sum_exp<AT_ONCE>(first, top);
+        for (; first != end; ++first) total += sum_exp<1>(first, top);
         return top + vlog(vmax(total, splat(1)));
+    }
+
+    template <int count>
+    Floats sum_exp(const int32_t* branches, Floats top) const {
+        Floats terms[count];
+        for (int j = 0; j < count; ++j) terms[j] = top - path[branches[j]];
+        exp_minus(terms);
+        for (int j = 1; j < count; ++j) terms[0] += terms[j];
+        return terms[0];
+    }
+
+    // `advance` for `count` states from `first` on. Returns the best of them.
+    template <int count>
+    Floats advance_some(const Neighbours& neighbours, int64_t first, const Floats* from, Floats* to) const {
+        const int64_t degree = neighbours.degree;
+        const auto* const branches = &neighbours.branches[first * degree];
+        auto by = [&](const auto& branch) { return from[branch.other_state] + metric[branch.label]; };
+        Floats total[count], gap[count];
+        for (int j = 0; j < count; ++j) total[j] = by(branches[j * degree]);
+        for (int64_t i = 1; i < degree; ++i) {
+            for (int j = 0; j < count; ++j) {
+                const Floats other = by(branches[j * degree + i]);
+                gap[j] = total[j] - other;
+                total[j] = vmax(total[j], other);
+            }
+            if (!exact) continue;
+            log1p_exp_minus(gap);
+            for (int j = 0; j < count; ++j) total[j] += gap[j];
+        }
+        Floats top = total[0];
+        for (int j = 0; j < count; ++j) top = vmax(top, to[first + j] = total[j]);
+        return top;
     }
 
     // One step of a recursion. The best state is left at zero, and what that took is returned.
     Floats advance(const Neighbours& neighbours, const Floats* from, Floats* to) const {
-        const Floats* const metrics = metric.data();
-        const auto* branch = neighbours.branches.data();
-        const int64_t states = trellis.states, degree = neighbours.degree;
+        const int64_t states = trellis.states;
         Floats top = splat(IMPOSSIBLE);
-        for (int64_t s = 0; s < states; ++s, branch += degree) {
-            Floats total = from[branch->other_state] + metrics[branch->label];
-            for (int64_t i = 1; i < degree; ++i)
-                total = add(total, from[branch[i].other_state] + metrics[branch[i].label]);
-            top = vmax(top, to[s] = total);
-        }
-        for (int64_t s = 0; s < states; ++s) to[s] -= top;
+        int64_t s = 0;
+        for (; s + AT_ONCE <= states; s += AT_ONCE) top = vmax(top, advance_some<AT_ONCE>(neighbours, s, from, to));
+        for (; s < states; ++s) top = vmax(top, advance_some<1>(neighbours, s, from, to));
+        for (s = 0; s < states; ++s) to[s] -= top;
         return top;
     }
 

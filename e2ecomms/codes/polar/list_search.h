@@ -7,11 +7,9 @@ constexpr float KNOWN = 1e20f;
 
 template <bool exact>
 class ListSearch {
-    typedef uint32_t Words __attribute__((vector_size(4 * LANES)));  // 32 of a node's bits in each lane.
-
     // For each candidate at the end of a node: the node's bits, and who it was at the beginning.
     struct Outcome {
-        std::vector<Words> bits;
+        std::vector<Words> bits;  // 32 of them in each lane of a word.
         std::vector<Ints> origins;
     };
 

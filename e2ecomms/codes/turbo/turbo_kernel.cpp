@@ -1,4 +1,4 @@
-// `_Solver` of `decoder.py`, with one codeword in each lane.
+// `_Solver` of `decoder.py`, with one codeword in each lane. Nearly all the time goes to `Bcjr`.
 #include "../convolutional/bcjr.h"
 
 namespace {
