@@ -75,6 +75,7 @@ def test_kernel_equals_iterated_brute_force(instruction_set, termination):
         np.testing.assert_allclose(found, expected, atol=2e-4, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_definition_and_its_gradient_equal_iterated_brute_force():
     code = small_code("terminated")
     decoder = e2e.TurboDecoder(code, 2, scale=0.9, returns="codeword", native=False)
