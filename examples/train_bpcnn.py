@@ -26,7 +26,7 @@ HARD_EBNO_DB = {
 # The network sees only the words that BP has failed on. These batches leave it about eight.
 BATCH_SIZE = {"eta0.8": 8, "eta0.5": 48, "pink": 8, "eta0": 32}
 # For weak correlation the paper takes 10, which in batches this small drowns the quadratic term.
-NORMALITY_WEIGHT = {"eta0.8": 0.1, "eta0.5": 0.5, "pink": 0.1, "eta0": 0.5}
+NORMALITY_WEIGHT = {"eta0.8": 0.1, "eta0.5": 0.5, "pink": 0.1, "eta0": 2}
 
 
 def channel(noise: str) -> keras.layers.Layer:
