@@ -198,7 +198,7 @@ def error_rates(
 def experiment(args: argparse.Namespace, air: Air, m: int, axes: np.ndarray) -> None:
     keras.utils.set_random_seed(args.seed)
     points, demapper = train(args, air, m, learned=True)
-    start, wifi = TRAINING_EBNO_DB[m] - 0.4, (WIFI, e2e.Interleaver.random(WIFI.n, seed=1))
+    start, wifi = TRAINING_EBNO_DB[m] - 0.8, (WIFI, e2e.Interleaver.random(WIFI.n, seed=1))
     samples = record(air, points, TRAINING_EBNO_DB[m], 1 if args.quick else 20)
     exit_curves = {"learned link": e2e.exit_curve(demapper, samples=samples, seed=args.seed)}
     # The untrained demapper of a quick run would open no tunnel.
