@@ -119,6 +119,7 @@ def test_a_checkpoint_restores_weights_optimiser_and_schedule(tmp_path):
         np.testing.assert_array_equal(ours, theirs)
 
 
+@pytest.mark.slow
 def test_a_symbolwise_receiver_trains_on_messages():
     demapper = e2e.SymbolDemapper(2, units=[8])
     mapper = e2e.Mapper(e2e.Constellation([1, 1.1, 1.2, 1j], trainable=True))
@@ -129,6 +130,7 @@ def test_a_symbolwise_receiver_trains_on_messages():
     assert history.history["ber"][-1] < 0.02
 
 
+@pytest.mark.slow
 def test_with_idd_it_follows_the_demappers_loss_over_the_iterations():
     code = e2e.LDPCCode([[1, 1, 0, 1, 0, 0], [0, 1, 1, 0, 1, 0], [1, 0, 1, 0, 0, 1]])
     shuffle, points = e2e.Interleaver.random(6, seed=1), e2e.Constellation(TURNED, trainable=True)
