@@ -2,6 +2,7 @@
 
 import os
 import platform
+import re
 from pathlib import Path
 
 from setuptools import Extension, setup
@@ -24,12 +25,22 @@ if os.environ.get("E2ECOMMS_SANITIZE"):  # Set by `tools/sanitize.py`, in a copy
         INSTRUCTION_SETS = {only: INSTRUCTION_SETS[only]}
 
 
+def headers(source: Path) -> set[Path]:
+    """The package's headers that `source` includes, directly or through others."""
+    found: set[Path] = set()
+    for name in re.findall(r'^#include "(.+?)"', source.read_text("utf-8"), re.MULTILINE):
+        beside = Path(os.path.normpath(source.parent / name))
+        header = beside if beside.exists() else Path(os.path.normpath(CORE / name))
+        found |= {header, *headers(header)}
+    return found
+
+
 def library(source: Path, instruction_set: str) -> Extension:
     """One shared library, so that the linker cannot mix code for different processors."""
     return Extension(
         f"{'.'.join(source.with_suffix('').parts)}_{instruction_set}",
         sources=[source.as_posix()],
-        depends=sorted(h.as_posix() for h in {*CORE.glob("*.h"), *source.parent.glob("*.h")}),
+        depends=sorted(header.as_posix() for header in headers(source)),
         include_dirs=[CORE.as_posix()],
         extra_compile_args=FLAGS + INSTRUCTION_SETS.get(instruction_set, []),
         extra_link_args=["-pthread", *SANITIZERS],
