@@ -62,7 +62,7 @@ def curve(args: argparse.Namespace, m: int, label: str) -> e2e.ErrorRates:
 def main(argv: list[str] | None = None) -> None:
     parser = common.options(__doc__)
     parser.add_argument("-m", type=int, nargs="+", choices=[6, 8], help="default: both")
-    parser.add_argument("--blocks", type=int, default=150_000, help="the most at one point")
+    parser.add_argument("--blocks", type=int, default=100_000, help="the most at one point")
     args = parser.parse_args(argv)
     orders = args.m or ([6] if args.quick else [6, 8])
     figure, axes = plt.subplots(
