@@ -3,7 +3,7 @@
 #pragma once
 
 #include "kernel.h"
-#include "ldpc/bp/lanes.h"
+#include "lanes.h"
 
 constexpr float LLR_LIMIT = 1e9f, IMPOSSIBLE = -1e30f, HARD_LLR = 20.0f;
 

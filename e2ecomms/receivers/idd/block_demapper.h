@@ -3,7 +3,7 @@
 
 #include "../../codes/ldpc/bp/engines.h"
 // After the decoder, which has a `log_ratio` of its own.
-#include "../../modulation/demapper_kernel.cpp"
+#include "../../modulation/demapper.h"
 
 namespace {
 
