@@ -11,67 +11,159 @@ if _keras.backend.backend() != "tensorflow":
         "Set KERAS_BACKEND=tensorflow before Keras is first imported."
     )
 
-from . import channels, core, modulation, plotting, shipped, simulation, systems
-from . import design as _design
-from . import radio as _radio
-from .channels import *
-from .channels import blackbox as _channels_blackbox
-from .channels.blackbox import *
-from .codes import convolutional as _codes_convolutional
-from .codes import interleaving as _interleaving
-from .codes import ldpc as _ldpc
-from .codes import polar as _codes_polar
-from .codes import turbo as _codes_turbo
-from .codes.convolutional import *
-from .codes.interleaving import *
-from .codes.ldpc import *
-from .codes.polar import *
-from .codes.turbo import *
-from .core import *
-from .design import *
-from .modulation import *
-from .plotting import *
-from .plotting import exit as _plotting_exit
-from .plotting.exit import *
-from .radio import *
-from .receivers import correlated as _receivers_correlated
-from .receivers import idd as _receivers_idd
-from .receivers.correlated import *
-from .receivers.idd import *
-from .shipped import *
-from .simulation import *
-from .systems import *
-from .systems import correlated as _systems_correlated
-from .systems import idd as _systems_idd
-from .systems import model_free as _systems_model_free
-from .systems.correlated import *
-from .systems.idd import *
-from .systems.model_free import *
-from .waveforms import ofdm as _waveforms_ofdm
-from .waveforms.ofdm import *
+from .channels import AWGN, ColoredNoise, CorrelatedNoise, MarkovNoise, PinkNoise, StudentTNoise
+from .channels.blackbox import BlackBoxChannel
+from .codes.convolutional import BCJRDecoder, ConvCode, ConvEncoder, TrellisDecoder, ViterbiDecoder
+from .codes.interleaving import Deinterleaver, Descrambler, Interleaver, Scrambler
+from .codes.ldpc import BPDecoder, LDPCCode, LDPCEncoder
+from .codes.polar import CRCDecoder, CRCEncoder, PolarCode, PolarDecoder, PolarEncoder
+from .codes.turbo import TurboCode, TurboDecoder, TurboEncoder
+from .core import BMI, BitErrorRate, BlockErrorRate, ebno_to_no, kernel_info, random_bits
+from .design import (
+    DegreeDistribution,
+    ExitChart,
+    ExitCurve,
+    GaussianPrior,
+    design_code,
+    design_degrees,
+    exit_curve,
+    exit_threshold,
+    exit_trajectory,
+    j_function,
+    j_inverse,
+    matched_interleaver,
+)
+from .modulation import (
+    Constellation,
+    Demapper,
+    Mapper,
+    NeuralConstellation,
+    NeuralDemapper,
+    SymbolDemapper,
+    relabel,
+)
+from .plotting import plot_constellation, plot_decision_regions, plot_error_rates
+from .plotting.exit import plot_exit_chart, plot_exit_curves
+from .radio import EmulatedRadio, Recording, USRPChannel, read_iq, write_iq
+from .receivers.correlated import (
+    BPCNNDecoder,
+    CNNDenoiser,
+    ConvDemapper,
+    NormalityLoss,
+    TurboEqualizer,
+    WhiteningDemapper,
+)
+from .receivers.idd import IDDReceiver
+from .shipped import list_pretrained, pretrained, pretrained_info
+from .simulation import ErrorRates, simulate
+from .systems import BitwiseAutoencoder, Link, SymbolwiseAutoencoder, coded_link
+from .systems.correlated import BPCNN, SoftBPCNN
+from .systems.idd import IDDAutoencoder
+from .systems.model_free import Exploration, OnlineTuner, ReinforceTrainer
+from .waveforms.ofdm import (
+    ChannelEstimator,
+    LMMSEEqualizer,
+    OFDMDemodulator,
+    OFDMFrame,
+    OFDMModulator,
+    PilotInserter,
+    PreambleInserter,
+    Synchronizer,
+)
 
 __version__ = "0.1.0"
 
-__all__: list[str] = []
-__all__ += core.__all__
-__all__ += modulation.__all__
-__all__ += channels.__all__
-__all__ += _interleaving.__all__
-__all__ += _ldpc.__all__
-__all__ += systems.__all__
-__all__ += simulation.__all__
-__all__ += plotting.__all__
-__all__ += shipped.__all__
-__all__ += _receivers_idd.__all__
-__all__ += _receivers_correlated.__all__
-__all__ += _design.__all__
-__all__ += _waveforms_ofdm.__all__
-__all__ += _radio.__all__
-__all__ += _channels_blackbox.__all__
-__all__ += _systems_idd.__all__
-__all__ += _systems_model_free.__all__
-__all__ += _systems_correlated.__all__
-__all__ += _codes_convolutional.__all__
-__all__ += _codes_turbo.__all__
-__all__ += _codes_polar.__all__
-__all__ += _plotting_exit.__all__
+__all__ = [
+    "AWGN",
+    "BMI",
+    "BPCNN",
+    "BCJRDecoder",
+    "BPCNNDecoder",
+    "BPDecoder",
+    "BitErrorRate",
+    "BitwiseAutoencoder",
+    "BlackBoxChannel",
+    "BlockErrorRate",
+    "CNNDenoiser",
+    "CRCDecoder",
+    "CRCEncoder",
+    "ChannelEstimator",
+    "ColoredNoise",
+    "Constellation",
+    "ConvCode",
+    "ConvDemapper",
+    "ConvEncoder",
+    "CorrelatedNoise",
+    "DegreeDistribution",
+    "Deinterleaver",
+    "Demapper",
+    "Descrambler",
+    "EmulatedRadio",
+    "ErrorRates",
+    "ExitChart",
+    "ExitCurve",
+    "Exploration",
+    "GaussianPrior",
+    "IDDAutoencoder",
+    "IDDReceiver",
+    "Interleaver",
+    "LDPCCode",
+    "LDPCEncoder",
+    "LMMSEEqualizer",
+    "Link",
+    "Mapper",
+    "MarkovNoise",
+    "NeuralConstellation",
+    "NeuralDemapper",
+    "NormalityLoss",
+    "OFDMDemodulator",
+    "OFDMFrame",
+    "OFDMModulator",
+    "OnlineTuner",
+    "PilotInserter",
+    "PinkNoise",
+    "PolarCode",
+    "PolarDecoder",
+    "PolarEncoder",
+    "PreambleInserter",
+    "Recording",
+    "ReinforceTrainer",
+    "Scrambler",
+    "SoftBPCNN",
+    "StudentTNoise",
+    "SymbolDemapper",
+    "SymbolwiseAutoencoder",
+    "Synchronizer",
+    "TrellisDecoder",
+    "TurboCode",
+    "TurboDecoder",
+    "TurboEncoder",
+    "TurboEqualizer",
+    "USRPChannel",
+    "ViterbiDecoder",
+    "WhiteningDemapper",
+    "coded_link",
+    "design_code",
+    "design_degrees",
+    "ebno_to_no",
+    "exit_curve",
+    "exit_threshold",
+    "exit_trajectory",
+    "j_function",
+    "j_inverse",
+    "kernel_info",
+    "list_pretrained",
+    "matched_interleaver",
+    "plot_constellation",
+    "plot_decision_regions",
+    "plot_error_rates",
+    "plot_exit_chart",
+    "plot_exit_curves",
+    "pretrained",
+    "pretrained_info",
+    "random_bits",
+    "read_iq",
+    "relabel",
+    "simulate",
+    "write_iq",
+]

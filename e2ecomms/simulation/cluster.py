@@ -34,7 +34,7 @@ def import_ray() -> Any:
     try:
         import ray
     except ImportError as error:
-        raise ImportError('`backend="ray"` needs Ray: pip install "e2ecomms[ray]"') from error
+        raise ImportError('`backend="ray"` needs Ray: pip install ray') from error
     return ray
 
 

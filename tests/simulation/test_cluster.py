@@ -15,7 +15,7 @@ import tensorflow as tf
 import e2ecomms as e2e
 from e2ecomms.simulation import cluster
 
-ray = pytest.importorskip("ray", reason='Ray is missing: pip install "e2ecomms[ray]"')
+ray = pytest.importorskip("ray", reason="Ray is missing: pip install ray")
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -158,5 +158,5 @@ def test_a_cluster_of_our_own_is_confined_and_the_environment_restored(monkeypat
 
 def test_without_ray_the_error_gives_the_install_command(flips, monkeypatch):
     monkeypatch.setitem(sys.modules, "ray", None)
-    with pytest.raises(ImportError, match=r'pip install "e2ecomms\[ray\]"'):
+    with pytest.raises(ImportError, match=r"pip install ray"):
         e2e.simulate(flips, 0, backend="ray")

@@ -9,7 +9,7 @@ import scipy.sparse
 from ...core import checks
 from ...core.files import PathLike
 from ...core.layer import register
-from . import formats, ieee, packing
+from . import formats, ieee, nr, packing
 from .girth import girth
 from .matrices import binary_matrix, column_indices
 from .triangulation import Triangulation, choose_parity, with_parity
@@ -139,18 +139,66 @@ class LDPCCode:
         return cls(ieee.wimax_matrix(checks.integer("n", n), rate), name=f"802.16e rate {rate}")
 
     @classmethod
-    def nr(cls, k: int, n: int, **options: Any) -> Self:
-        """A code of 5G NR. See `nr.code_arguments`."""
-        from .nr import code_arguments
+    def nr(
+        cls, k: int, n: int, *, base_graph: int | None = None, bits_per_symbol: int | None = None
+    ) -> Self:
+        """One code block of 5G NR (3GPP TS 38.212), with its rate matching.
 
-        return cls(**code_arguments(k, n, **options))
+        Fillers complete the message to 22 Z or 10 Z bits, where Z is the lifting size. They and the
+        first 2 Z bits are not sent. The next `n` bits are (redundancy version 0), and at rates
+        below the base graph's own, about 1/3 or 1/5, they start over. `H` leaves out the rows and
+        columns of the parity bits that are never sent, which tell a decoder nothing.
+
+        Args:
+            k: Bits in the code block, up to 8448. A CRC is not added: see `CRCEncoder`.
+            n: Bits transmitted, at least `k`.
+            base_graph: 1 or 2. By default as the standard chooses from `k` and the rate, but 1 if
+                `k` is over the 3840 bits that base graph 2 can hold.
+            bits_per_symbol: Turns on the standard's bit interleaver, for this modulation order.
+
+        Example:
+            >>> e2e.LDPCCode.nr(500, 1000)
+            <LDPCCode '5G NR base graph 2, Z=64': n=1000, k=500, 628 checks, ... 140 shortened>
+        """
+        return cls(
+            **nr.code_arguments(k, n, base_graph=base_graph, bits_per_symbol=bits_per_symbol)
+        )
 
     @classmethod
-    def peg(cls, n: int, degrees: Any, seed: int | None = None, **options: Any) -> Self:
-        """A code by progressive edge growth. See `peg.code_arguments`."""
-        from .peg import code_arguments
+    def peg(
+        cls,
+        n: int,
+        degrees: Any,
+        seed: int | None = None,
+        *,
+        k: int | None = None,
+        name: str | None = None,
+    ) -> Self:
+        """A code with given degrees, by progressive edge growth.
 
-        return cls(**code_arguments(n, degrees, seed, **options))
+        Variable nodes join the graph in order of rising degree, and each edge goes to the check
+        that is farthest away. So nodes of degree 2 form no cycle among themselves if there are
+        fewer of them than checks. The code has exactly `n` and `k`. Its columns are in order of
+        falling degree, and as far as possible the message is on the first, which are the best
+        protected.
+
+        The numbers of variable nodes of each degree are rounded. Where that leaves too many or too
+        few edges for the checks, some checks have one more or one less.
+
+        Args:
+            n: The length of a codeword.
+            degrees: A `DegreeDistribution`, written by hand or from `design_degrees`.
+            seed: Fixes the code, on every machine.
+            k: The length of a message. By default `n * degrees.rate`, rounded.
+            name: A label for people.
+
+        Example:
+            >>> e2e.LDPCCode.peg(120, e2e.DegreeDistribution(3, 6), seed=1)
+            <LDPCCode: n=120, k=60, 60 checks, 360 edges>
+        """
+        from .peg import code_arguments  # It needs `degrees.py`, which imports this module.
+
+        return cls(**code_arguments(n, degrees, seed, k=k, name=name))
 
     @classmethod
     def read(

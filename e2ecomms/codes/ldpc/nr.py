@@ -49,24 +49,7 @@ def _choose_lifting(k: int, base_graph: int) -> tuple[int, int]:
 def code_arguments(
     k: int, n: int, *, base_graph: int | None = None, bits_per_symbol: int | None = None
 ) -> dict[str, Any]:
-    """The arguments of `LDPCCode` for one code block of 5G NR, with its rate matching.
-
-    Fillers complete the message to 22 Z or 10 Z bits, where Z is the lifting size. They and the
-    first 2 Z bits are not sent. The next `n` bits are (redundancy version 0), and at rates below
-    the base graph's own, about 1/3 or 1/5, they start over. `H` leaves out the rows and columns of
-    the parity bits that are never sent, which tell a decoder nothing.
-
-    Args:
-        k: Bits in the code block, up to 8448. A CRC is not added: see `CRCEncoder`.
-        n: Bits transmitted, at least `k`.
-        base_graph: 1 or 2. By default as the standard chooses from `k` and the rate, but 1 if
-            `k` is over the 3840 bits that base graph 2 can hold.
-        bits_per_symbol: Turns on the standard's bit interleaver, for a modulation of this order.
-
-    Example:
-        >>> e2e.LDPCCode.nr(500, 1000)
-        <LDPCCode '5G NR base graph 2, Z=64': n=1000, k=500, 628 checks, ... 140 shortened>
-    """
+    """The arguments of `LDPCCode` for `LDPCCode.nr`."""
     k = checks.integer("k", k, 1, _INFO_COLUMNS[1] * _LARGEST_LIFTING)
     n = checks.integer("n", n, k)
     if base_graph is None:

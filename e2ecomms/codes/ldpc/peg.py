@@ -28,27 +28,7 @@ def code_arguments(
     k: int | None = None,
     name: str | None = None,
 ) -> dict[str, Any]:
-    """The arguments of `LDPCCode` for `LDPCCode.peg`: a code by progressive edge growth.
-
-    Variable nodes join the graph in order of rising degree, and each edge goes to the check that
-    is farthest away. So nodes of degree 2 form no cycle among themselves if there are fewer of
-    them than checks. The code has exactly `n` and `k`. Its columns are in order of falling degree,
-    and as far as possible the message is on the first, which are the best protected.
-
-    The numbers of variable nodes of each degree are rounded. Where that leaves too many or too few
-    edges for the checks, some checks have one more or one less.
-
-    Args:
-        n: The length of a codeword.
-        degrees: A `DegreeDistribution`, written by hand or from `design_degrees`.
-        seed: Fixes the code, on every machine.
-        k: The length of a message. By default `n * degrees.rate`, rounded.
-        name: A label for people.
-
-    Example:
-        >>> e2e.LDPCCode.peg(120, e2e.DegreeDistribution(3, 6), seed=1)
-        <LDPCCode: n=120, k=60, 60 checks, 360 edges>
-    """
+    """The arguments of `LDPCCode` for `LDPCCode.peg`."""
     n = checks.integer("n", n, low=2)
     if not isinstance(degrees, DegreeDistribution):
         raise TypeError(
