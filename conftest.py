@@ -72,3 +72,9 @@ def in_mode(request):
     if request.param == "eager":
         return lambda function: function
     return lambda function: tf.function(function, jit_compile=request.param == "xla")
+
+
+@pytest.fixture(scope="session")
+def strategy():
+    """Two replicas. One for all tests: the collectives of two strategies in a process collide."""
+    return tf.distribute.MirroredStrategy(["CPU:0", "CPU:1"])

@@ -39,8 +39,7 @@ def test_the_global_seed_repeats_unseeded_noise():
     assert not np.array_equal(*runs[0])
 
 
-def test_replicas_draw_different_noise_on_each_call():
-    strategy = tf.distribute.MirroredStrategy(["CPU:0", "CPU:1"])
+def test_replicas_draw_different_noise_on_each_call(strategy):
     with strategy.scope():
         channel = e2e.AWGN(no=1.0, seed=1)
     step = tf.function(lambda: strategy.run(lambda: channel(tf.zeros([8]))))

@@ -142,14 +142,14 @@ link.fit(e2e.random_bits(4, 4), steps_per_epoch=1, verbose=0)
     assert json.loads(done.stdout) == link.receiver([0.3 - 0.2j], 0.1).numpy().tolist()
 
 
-def test_fit_runs_on_two_replicas_with_different_bits_and_noise():
+def test_fit_runs_on_two_replicas_with_different_bits_and_noise(strategy):
     seen = []
 
     def record(y):
         tf.numpy_function(lambda y: seen.append(y), [y], [])
         return y
 
-    with tf.distribute.MirroredStrategy(["CPU:0", "CPU:1"]).scope():
+    with strategy.scope():
         points = e2e.Constellation.qam(4, trainable=True)
         parts = [record, e2e.Mapper(points)], e2e.AWGN(), [record, e2e.Demapper(points)]
         link = e2e.Link(*parts, num_bits=12, ebno_db=(9, 12))

@@ -1,7 +1,6 @@
 import keras
 import numpy as np
 import pytest
-import tensorflow as tf
 
 import e2ecomms as e2e
 
@@ -39,10 +38,8 @@ def test_batches_that_bp_decodes_whole_leave_the_weights_alone():
 
 
 @pytest.mark.parametrize("soft", [False, True])
-def test_fit_runs_on_two_replicas(soft):
-    # With the default collectives, two strategies in one process clash over their keys.
-    reduction = tf.distribute.ReductionToOneDevice()
-    with tf.distribute.MirroredStrategy(["CPU:0", "CPU:1"], reduction).scope():
+def test_fit_runs_on_two_replicas(soft, strategy):
+    with strategy.scope():
         if soft:
             link = e2e.SoftBPCNN(CODE, e2e.AWGN(), e2e.ConvDemapper(2, 1, 2), ebno_db=0.0)
         else:

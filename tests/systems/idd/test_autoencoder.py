@@ -1,7 +1,6 @@
 import keras
 import numpy as np
 import pytest
-import tensorflow as tf
 
 import e2ecomms as e2e
 
@@ -25,8 +24,8 @@ def test_the_loss_is_the_demappers_cross_entropy_summed_over_iterations():
     assert ber == pytest.approx(np.mean((model(bits).numpy() > 0) != bits))
 
 
-def test_training_through_the_loop_moves_every_weight_on_two_replicas():
-    with tf.distribute.MirroredStrategy(["CPU:0", "CPU:1"]).scope():
+def test_training_through_the_loop_moves_every_weight_on_two_replicas(strategy):
+    with strategy.scope():
         model = e2e.IDDAutoencoder(
             SMALL,
             2,

@@ -34,9 +34,9 @@ def plain(demapper):
     return [demapper, e2e.Deinterleaver(SHUFFLE), e2e.BPDecoder(CODE)]
 
 
-def test_the_decoder_teaches_the_demapper_a_new_phase_on_two_devices():
+def test_the_decoder_teaches_the_demapper_a_new_phase_on_two_devices(strategy):
     y = received(320)
-    with tf.distribute.MirroredStrategy(["CPU:0", "CPU:1"]).scope():
+    with strategy.scope():
         demapper = Turning()
         tuner = e2e.OnlineTuner(plain(demapper))
         tuner.compile(keras.optimizers.SGD(0.3))

@@ -91,8 +91,8 @@ def test_a_step_alternates_and_only_the_transmitters_turns_are_perturbed():
     assert variances == pytest.approx([0.02] + [0.01] * 37)
 
 
-def test_the_transmitter_alone_learns_to_undo_a_black_box_on_two_devices():
-    with tf.distribute.MirroredStrategy(["CPU:0", "CPU:1"]).scope():
+def test_the_transmitter_alone_learns_to_undo_a_black_box_on_two_devices(strategy):
+    with strategy.scope():
         points, qpsk = e2e.Constellation.qam(2, trainable=True), e2e.Constellation.qam(2)
         channel = [e2e.BlackBoxChannel(lambda x: 1j * x), e2e.AWGN()]
         parts = e2e.Mapper(points), channel, e2e.Demapper(qpsk)
