@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint bench tutorials kernels fuzz sanitize samples clean
+.PHONY: demo test test-slow lint bench docs tutorials kernels fuzz sanitize samples clean
 
 demo: kernels
 	$(BIN)/python examples/demo.py
@@ -17,6 +17,10 @@ test-slow: $(VENV)/.dev kernels
 # Runs the tutorials at full size, and stores their pictures.
 tutorials: $(VENV)/.dev kernels
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter execute --inplace --timeout 600 tutorials/*.ipynb
+
+docs: $(VENV)/.dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . site
+	@echo "Open site/docs/index.html"
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -55,5 +59,5 @@ $(VENV)/.dev: $(VENV)/.base
 	touch $@
 
 clean:
-	rm -rf $(VENV) build dist out *.egg-info
+	rm -rf $(VENV) build dist out site *.egg-info
 	find e2ecomms -name '*.so' -delete

@@ -30,7 +30,7 @@ def curve(
 ) -> e2e.ErrorRates:
     def measure() -> e2e.ErrorRates:
         return common.waterfall(
-            args, make(m), f"{label}, IDD", start, step=0.2, errors=args.errors, target_ber=1e-4
+            args, make(m), f"{label}, IDD", start, errors=args.errors, target_ber=1e-4
         )
 
     rates = common.stored(args, f"idd-m{m}-{label}", measure)
@@ -41,7 +41,7 @@ def curve(
 def main(argv: list[str] | None = None) -> None:
     parser = common.options(__doc__)
     parser.add_argument("-m", type=int, nargs="+", choices=START_DB, help="default: all")
-    parser.add_argument("--errors", type=int, default=100, help="block errors at each point")
+    parser.add_argument("--errors", type=int, default=150, help="block errors at each point")
     args = parser.parse_args(argv)
     orders = args.m or ([4] if args.quick else list(START_DB))
     ours = {m: curve(args, "shipped", m, shipped, START_DB[m][0]) for m in orders}

@@ -11,7 +11,7 @@ import tensorflow as tf
 import e2ecomms as e2e
 
 from ..job import Disagreement, Job, Run
-from .sweep import _same_rates
+from .sweep import peer_sweep, same_rates
 
 ITERATIONS = 40
 # The peer would need most of an hour to reach BER 1e-5. Its time per block is the same at each
@@ -82,18 +82,7 @@ def _their_sweep() -> Run:
         y = channel(mapper(tf.gather(encoder(bits), order.permutation, axis=-1)), no)
         return bits, tf.cast(receive(y, no)[0][:, : code.k] > 0, tf.float32)
 
-    # As many blocks as we need for the error count, so that luck does not enter the ratio.
-    batches = np.maximum(1, _our_sweep()().blocks // PEER_BATCH)
-    sweep = functools.partial(phy.utils.sim_ber, lambda batch_size, ebno_db: send(ebno_db))
-
-    def run() -> tuple[np.ndarray, np.ndarray]:
-        bler = [
-            sweep([ebno_db], PEER_BATCH, int(count), verbose=False)[1][0]
-            for ebno_db, count in zip(EBNO_DB, batches, strict=True)
-        ]
-        return np.array(bler), batches * PEER_BATCH
-
-    return run
+    return peer_sweep(send, PEER_BATCH, _our_sweep()())
 
 
 def _training_data() -> tuple[tf.Tensor, tf.Tensor, float]:
@@ -173,7 +162,7 @@ JOBS = [
         ours=_our_sweep,
         peer=_their_sweep,
         target=30,
-        check=_same_rates,
+        check=same_rates,
     ),
     Job(
         "idd-training",

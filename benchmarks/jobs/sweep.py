@@ -1,6 +1,7 @@
 """A whole sweep: 64-QAM on the 802.11n (1296, 648) code with 40 iterations, down to BER 1e-5."""
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 import tensorflow as tf
@@ -38,21 +39,27 @@ def _their_sweep() -> Run:
         y = channel(mapper(tf.gather(encoder(bits), order.permutation, axis=-1)), no)
         return bits, decoder(tf.gather(demapper(y, no), order.inverse, axis=-1))[:, : code.k]
 
-    # As many blocks as we need for the error count, so that luck does not enter the ratio.
-    batches = np.maximum(1, _our_sweep()().blocks // PEER_BATCH)
+    return peer_sweep(send, PEER_BATCH, _our_sweep()())
+
+
+def peer_sweep(send: Callable, batch_size: int, ours: e2e.ErrorRates) -> Run:
+    """`sim_ber` on as many blocks as we needed, so that luck does not enter the ratio."""
+    from sionna import phy
+
+    batches = np.maximum(1, ours.blocks // batch_size)
     sweep = functools.partial(phy.utils.sim_ber, lambda batch_size, ebno_db: send(ebno_db))
 
     def run() -> tuple[np.ndarray, np.ndarray]:
         bler = [
-            sweep([ebno_db], PEER_BATCH, int(count), verbose=False)[1][0]
-            for ebno_db, count in zip(EBNO_DB, batches, strict=True)
+            sweep([float(ebno_db)], batch_size, int(count), verbose=False)[1][0]
+            for ebno_db, count in zip(ours.ebno_db, batches, strict=True)
         ]
-        return np.array(bler), batches * PEER_BATCH
+        return np.array(bler), batches * batch_size
 
     return run
 
 
-def _same_rates(ours: e2e.ErrorRates, theirs: tuple[np.ndarray, np.ndarray]) -> str:
+def same_rates(ours: e2e.ErrorRates, theirs: tuple[np.ndarray, np.ndarray]) -> str:
     """The two draw their own noise, so they get four standard deviations."""
     bler, blocks = theirs
     errors = np.rint(bler * blocks).astype(int)
@@ -70,6 +77,6 @@ JOBS = [
         ours=_our_sweep,
         peer=_their_sweep,
         target=30,
-        check=_same_rates,
+        check=same_rates,
     )
 ]

@@ -23,6 +23,7 @@ def _own_home(tmp_path_factory):
     """Ray writes into the home folder."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("HOME", str(tmp_path_factory.mktemp("home")))
+        patch.setenv("RAY_worker_niceness", "0")  # Or other tests starve its workers.
         yield
 
 

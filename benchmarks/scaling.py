@@ -1,0 +1,50 @@
+"""How time and memory grow with the work: `python -m benchmarks.scaling`."""
+
+import functools
+import os
+import statistics
+
+os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
+
+import numpy as np
+import tensorflow as tf
+
+import e2ecomms as e2e
+
+from .job import Run
+from .measure import peak_memory, time_in_turns
+
+
+def decoding(batch: int, n: int) -> Run:
+    """20 iterations on a code with three checks per bit, with no early stop."""
+    code = e2e.LDPCCode.peg(n, e2e.DegreeDistribution(3, 6), seed=1)
+    decode = tf.function(e2e.BPDecoder(code, early_stop=False))
+    llr = tf.random.normal([batch, n], -2, 2)
+    return lambda: decode(llr).numpy()
+
+
+def demapping(symbols: int, m: int) -> Run:
+    points = e2e.Constellation(np.random.default_rng(0).normal(size=(2**m, 2)))
+    demap = tf.function(e2e.Demapper(points, no=0.1))
+    y = tf.complex(tf.random.normal([symbols], 0, 0.7), tf.random.normal([symbols], 0, 0.7))
+    return lambda: demap(y).numpy()
+
+
+def main() -> None:
+    for make, sizes in [
+        (decoding, [(512, 1296), (5120, 1296), (512, 12_960), (1, 1296)]),
+        (demapping, [(65_536, 8), (655_360, 8), (65_536, 12), (1, 8)]),
+    ]:
+        sides = [functools.partial(make, *size) for size in sizes]
+        timings = time_in_turns(sides, rounds=5)
+        base = statistics.median(timings[sides[0]].seconds)
+        for size, side in zip(sizes, sides, strict=True):
+            seconds = statistics.median(timings[side].seconds)
+            print(
+                f"{make.__name__}{size}: {1e3 * seconds:.2f} ms ({seconds / base:.2f} x), first "
+                f"result after {timings[side].first:.2f} s, {peak_memory(side) / 1e6:.0f} MB"
+            )
+
+
+if __name__ == "__main__":
+    main()
