@@ -70,8 +70,7 @@ class Definition:
         self._info = Fan(graph.info, graph.num_columns)
         self._columns = Fan(graph.edge_column, graph.num_columns)
         self._checks = Fan(edge_checks(graph), graph.num_checks)
-        # Without `partial`, TensorFlow takes several decoders for one that retraces, and warns.
-        self._decode = Compiled(functools.partial(self._decode_tile))
+        self._decode = Compiled(self._decode_tile)
         self._differentiate = Compiled(functools.partial(_pull_back, self._decode_tile))
 
     def __call__(self, inputs: Tensors) -> Tensors:
