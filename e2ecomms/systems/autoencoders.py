@@ -22,6 +22,17 @@ def waterfall_range(m: int, code_rate: float) -> tuple[float, float]:
     return centre - 2, centre + 2
 
 
+def mapper_for(m: int, constellation: PointSet | None, conditioned: bool, dtype: Any) -> Mapper:
+    """A mapper on the given points, or else on trainable ones that start from Gray APSK."""
+    if constellation is None:
+        kind = NeuralConstellation if conditioned else Constellation.apsk
+        constellation = kind(m, trainable=True, dtype=dtype)
+    mapper = Mapper(constellation)
+    if constellation.m != m:
+        raise ValueError(f"`constellation` must have m = {m}, got m = {constellation.m}.")
+    return mapper
+
+
 class _OneSymbolLink(Link):
     """A link that sends one symbol per example."""
 
@@ -40,12 +51,8 @@ class _OneSymbolLink(Link):
     ) -> None:
         m, dtype = checked_m(m), kwargs.get("dtype")
         conditioned = checks.flag("conditioned", conditioned)
-        if constellation is None:
-            kind = NeuralConstellation if conditioned else Constellation.apsk
-            constellation = kind(m, trainable=True, dtype=dtype)
-        mapper = Mapper(constellation)
-        if constellation.m != m:
-            raise ValueError(f"`constellation` must have m = {m}, got m = {constellation.m}.")
+        mapper = mapper_for(m, constellation, conditioned, dtype)
+        constellation = mapper.constellation
         demapper = self._demapper(demapper, constellation, conditioned)
         super().__init__(
             mapper,

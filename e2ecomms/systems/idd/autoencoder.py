@@ -12,10 +12,10 @@ from ...core import checks
 from ...core.layer import register
 from ...core.tensors import as_bits, last_axis
 from ...design import GaussianPrior
-from ...modulation import Constellation, Demapper, Mapper, NeuralConstellation, NeuralDemapper
+from ...modulation import Demapper, Mapper, NeuralDemapper
 from ...modulation.constellation import PointSet, checked_m
 from ...receivers.idd import IDDReceiver
-from ..autoencoders import waterfall_range
+from ..autoencoders import mapper_for, waterfall_range
 from ..link import Link
 
 
@@ -82,12 +82,8 @@ class IDDAutoencoder(Link):
         conditioned, seed = checks.flag("conditioned", conditioned), checks.seed(seed)
         if code.n % m:
             raise ValueError(f"`m` must divide the code's length {code.n}, got {m}.")
-        if constellation is None:
-            kind = NeuralConstellation if conditioned else Constellation.apsk
-            constellation = kind(m, trainable=True, dtype=dtype)
-        mapper = Mapper(constellation)
-        if constellation.m != m:
-            raise ValueError(f"`constellation` must have m = {m}, got m = {constellation.m}.")
+        mapper = mapper_for(m, constellation, conditioned, dtype)
+        constellation = mapper.constellation
         if isinstance(demapper, str):
             if checks.choice("demapper", demapper, ("neural", "app", "maxlog")) == "neural":
                 demapper = NeuralDemapper(m, conditioned=conditioned, dtype=dtype)
