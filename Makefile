@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint bench docs tutorials kernels fuzz sanitize samples clean
+.PHONY: demo test test-slow lint bench docs tutorials results redraw kernels fuzz sanitize samples clean
 
 demo: kernels
 	$(BIN)/python examples/demo.py
@@ -17,6 +17,15 @@ test-slow: $(VENV)/.dev kernels
 # Runs the tutorials at full size, and stores their pictures.
 tutorials: $(VENV)/.dev kernels
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter execute --inplace --timeout 600 tutorials/*.ipynb
+
+# Measures the shipped models again, and then does what `redraw` does.
+results: MEASURE = shipped
+# Rewrites the tables and pictures of docs/results.md from the counts in docs/data.
+redraw: MEASURE = none
+results redraw: kernels
+	for script in examples/*_results.py; do \
+		$(BIN)/python $$script --out docs/data --measure $(MEASURE) --publish || exit; \
+	done
 
 docs: $(VENV)/.dev
 	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . site

@@ -15,6 +15,7 @@ import e2ecomms as e2e
 
 CODE = e2e.LDPCCode.wifi(1296, "1/2")
 START_DB = {3: 2.4, 4: 3.3, 6: 5.7, 8: 8.3}
+PAPERS_GAIN = {3: "0.3", 4: "about 0.1", 6: "not stated", 8: "0.8"}
 
 
 def fit(args: argparse.Namespace, autoencoder: e2e.Link, steps: int) -> e2e.Link:
@@ -63,21 +64,44 @@ def curve(
         start = START_DB[m] + later
         return common.waterfall(args, make(m), label, start, errors=500, target_ber=8e-5)
 
-    rates = common.stored(args, f"bitwise-m{m}-{label.replace(',', '').replace(' ', '-')}", measure)
+    name = f"bitwise-m{m}-{label.replace(',', '').replace(' ', '-')}"
+    rates = common.stored(args, name, measure, shipped=make is shipped)
     print(f"m = {m}, {label}: BER 1e-4 at {common.threshold(rates)}", flush=True)
     return rates
 
 
+def tables(args: argparse.Namespace, curves: dict[int, list[e2e.ErrorRates]]) -> None:
+    cell = common.cell
+    rows = [["model", "Gray 8-PSK or QAM", "shipped", "gain", "the paper's gain"]]
+    for m, (baseline, ours, *_) in curves.items():
+        gain = common.gain(baseline, ours)
+        rows += [[f"`bitwise-m{m}`", cell(baseline), cell(ours), gain, PAPERS_GAIN[m]]]
+    common.table(args, "bitwise", rows)
+
+    (qam, _, heuristic, random), level = curves[4], "as good as the exact one"
+    loss = f"{cell(heuristic)}: {common.gain(heuristic, qam)} worse than QAM"
+    rows = [
+        ["other systems on the same link", "Eb/N0", "the paper"],
+        ["`bitwise-m6` with a neural demapper", cell(curves[6][2]), level],
+        ["`bitwise-m8` with a neural demapper", cell(curves[8][2]), level],
+        ["`BitwiseAutoencoder(6)`: networks at both ends, told the SNR", cell(curves[6][3]), ""],
+        ["symbol-wise, m = 4, heuristic labels", loss, "0.7 worse"],
+        ["symbol-wise, m = 4, random labels", cell(random), ""],
+    ]
+    common.table(args, "bitwise-others", rows)
+
+
 def main(argv: list[str] | None = None) -> None:
-    parser = common.options(__doc__)
+    parser = common.results_options(__doc__)
     parser.add_argument("-m", type=int, nargs="+", choices=START_DB, help="default: all")
     args = parser.parse_args(argv)
     orders = args.m or ([4] if args.quick else list(START_DB))
     figure, axes = plt.subplots(
         2, len(orders), figsize=(4 * len(orders), 8), layout="constrained", squeeze=False
     )
+    results = {}
     for m, (top, bottom) in zip(orders, axes.T, strict=True):
-        curves = [
+        results[m] = curves = [
             curve(args, "PSK" if m == 3 else "QAM", m, classical),
             curve(args, "shipped", m, shipped),
         ]
@@ -93,7 +117,9 @@ def main(argv: list[str] | None = None) -> None:
         points = shipped(m).transmitter[-1].constellation
         e2e.plot_constellation(points, top, labels=m <= 4).set_title(f"bitwise-m{m}")
         e2e.plot_error_rates(curves, bottom)
-    figure.savefig(common.output(args, "bitwise.png"), dpi=80)
+    common.picture(args, "bitwise", figure)
+    if not args.m and not args.quick:
+        tables(args, results)
 
 
 if __name__ == "__main__":

@@ -108,6 +108,18 @@ CURVES = [
     Curve(MISMATCH, "eta0.5", "BP-CNN for 0.8", 2.4, shipped("bpcnn-eta0.8")),
     Curve(MISMATCH, "eta0.5", "soft BP-CNN for 0.8", 2.0, shipped("soft-bpcnn-eta0.8")),
 ]
+# The rows of the second table: their title, their curves' label, and what the paper finds.
+STUDIES = [
+    ("BP(12)", "BP(12)", ""),
+    ("BP(5), CNN, BP(5)", "BP(5)-CNN-BP(5)", "about 3 and 0.1 to 0.5 better than BP(12)"),
+    ("quadratic loss and histogram", "quadratic loss", "worse than the normality loss"),
+    ("the small network", "small network", "worse than the large one"),
+    ("2 rounds of BP(25) and CNN", "2 rounds", "0.7 better than one round"),
+    ("3 rounds", "3 rounds", ""),
+    ("4 rounds", "4 rounds", "little gain beyond four"),
+    ("`bpcnn-*` of the other η", "BP-CNN", ""),
+    ("`soft-bpcnn-*` of the other η", "soft BP-CNN", ""),
+]
 
 
 def name_of(curve: Curve) -> str:
@@ -129,7 +141,8 @@ def measured(args: argparse.Namespace, curve: Curve) -> e2e.ErrorRates:
             batch_size=32 if args.quick else 256,
         )
 
-    rates = common.stored(args, f"bpcnn-{name_of(curve)}", measure)
+    is_shipped = curve.receiver in (HARD, SOFT) or curve.panel == MISMATCH
+    rates = common.stored(args, f"bpcnn-{name_of(curve)}", measure, shipped=is_shipped)
     print(f"{name_of(curve)}: BER 1e-4 at {common.threshold(rates)}", flush=True)
     return rates
 
@@ -155,7 +168,7 @@ def print_costs(args: argparse.Namespace) -> None:
         print(f"{name}, no early stop: {np.median(times[1:]) / len(y) * 1e6:.0f} µs a word")
 
 
-def draw(args: argparse.Namespace, file: str, panels: dict[str, list[e2e.ErrorRates]]) -> None:
+def draw(args: argparse.Namespace, name: str, panels: dict[str, list[e2e.ErrorRates]]) -> None:
     rows = 1 if len(panels) < 3 else 2
     columns = -(-len(panels) // rows)
     figure = plt.figure(figsize=(5 * columns, 4 * rows), layout="constrained")
@@ -163,12 +176,41 @@ def draw(args: argparse.Namespace, file: str, panels: dict[str, list[e2e.ErrorRa
         ax = e2e.plot_error_rates(curves, figure.add_subplot(rows, columns, place))
         ax.set(title=title, ylim=(1e-5, 0.3))  # With room for the legend above the curves.
         ax.legend(loc="upper center", ncols=3, fontsize="small")
-    figure.savefig(common.output(args, file), dpi=80)
+    common.picture(args, name, figure)
+
+
+def tables(args: argparse.Namespace, results: dict[Curve, e2e.ErrorRates]) -> None:
+    found = {
+        (curve.noise, curve.label.split(" for ")[0], curve.panel == MISMATCH): rates
+        for curve, rates in results.items()
+    }
+
+    def cells(label: str, noises: list[str], mismatched: bool = False) -> list[str]:
+        curves = [found.get((noise, label, mismatched)) for noise in noises]
+        return ["" if rates is None else common.cell(rates) for rates in curves]
+
+    noises = ["eta0.8", "eta0.5", "pink", "eta0"]
+    gains = [common.gain(found[n, "BP(50)", False], found[n, "BP-CNN", False]) for n in noises]
+    rows = [
+        ["receiver", "η = 0.8", "η = 0.5", "pink", "white"],
+        ["BP(50)", *cells("BP(50)", noises)],
+        ["`bpcnn-*`: BP(25), CNN, BP(25)", *cells("BP-CNN", noises)],
+        ["its gain", *gains],
+        ["the paper's gain", "about 3.5", '"smaller"', '"significant"', "level"],
+        ["`soft-bpcnn-*`: 10 × (network, BP(5))", *cells("soft BP-CNN", noises)],
+        ["turbo equaliser, told η: 50 × (BCJR, BP(1))", *cells("turbo equaliser", noises)],
+    ]
+    common.table(args, "bpcnn", rows)
+
+    rows = [["receiver", "η = 0.8", "η = 0.5", "the paper"]]
+    for title, label, paper in STUDIES:
+        rows += [[title, *cells(label, noises[:2], "other η" in title), paper]]
+    common.table(args, "bpcnn-studies", rows)
 
 
 def main(argv: list[str] | None = None) -> None:
     names = [name_of(curve) for curve in CURVES]
-    parser = common.options(__doc__)
+    parser = common.results_options(__doc__)
     parser.add_argument("--only", nargs="+", choices=[*names, "costs"], metavar="NAME")
     args = parser.parse_args(argv)
     wanted = args.only or ([*names[:2], "eta0.8-2-rounds"] if args.quick else [*names, "costs"])
@@ -177,7 +219,7 @@ def main(argv: list[str] | None = None) -> None:
         for name in wanted
         if name != "costs"
     }
-    if "costs" in wanted:
+    if "costs" in wanted and args.measure != "none":
         print_costs(args)
     headline, studies = {}, {}
     for curve, rates in results.items():
@@ -187,9 +229,11 @@ def main(argv: list[str] | None = None) -> None:
         else:
             beside = [one for one in headline.get(title, []) if one.label == "BP-CNN"]
             studies.setdefault(f"{title}: {curve.panel}", beside).append(rates)
-    for file, panels in [("bpcnn.png", headline), ("bpcnn-studies.png", studies)]:
+    for name, panels in [("bpcnn", headline), ("bpcnn-studies", studies)]:
         if panels:
-            draw(args, file, panels)
+            draw(args, name, panels)
+    if len(results) == len(CURVES):
+        tables(args, results)
 
 
 if __name__ == "__main__":

@@ -3,9 +3,12 @@
 import argparse
 import json
 import os
+import re
+import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 # Before TensorFlow is imported, or it prints several notes about the machine.
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
@@ -13,6 +16,8 @@ os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 import numpy as np
 
 import e2ecomms as e2e
+
+DOCS = Path(__file__).resolve().parent.parent / "docs"
 
 
 def options(description: str) -> argparse.ArgumentParser:
@@ -23,6 +28,22 @@ def options(description: str) -> argparse.ArgumentParser:
     parser.add_argument("--out", type=Path, default=Path("out"), help="folder for the results")
     parser.add_argument("--seed", type=int, default=1, help="seed of weights, bits and noise")
     parser.add_argument("--quick", action="store_true", help="a tiny run, to see that it works")
+    parser.set_defaults(measure="missing", publish=False)
+    return parser
+
+
+def results_options(description: str) -> argparse.ArgumentParser:
+    """A parser for a `*_results.py`, with the options that `make results` gives it."""
+    parser = options(description)
+    parser.add_argument(
+        "--measure",
+        choices=["none", "missing", "shipped"],
+        default="missing",
+        help="no curve, those not in the output folder (the default), or also the shipped models'",
+    )
+    parser.add_argument(
+        "--publish", action="store_true", help="put tables and pictures on the results page"
+    )
     return parser
 
 
@@ -30,6 +51,13 @@ def output(args: argparse.Namespace, name: str) -> Path:
     """The path for a result, in a folder that exists."""
     args.out.mkdir(parents=True, exist_ok=True)
     return args.out / name
+
+
+def write(path: Path, text: str) -> None:
+    """Replace a file in one step."""
+    draft = path.with_name(f"{path.name}.draft")
+    draft.write_text(text, encoding="utf-8")
+    draft.replace(path)
 
 
 def save_model(
@@ -49,9 +77,7 @@ def save_model(
         "seed": args.seed,
         "training_seconds": round(seconds),
     }
-    draft = output(args, f"{name}.json.draft")
-    draft.write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
-    draft.replace(output(args, f"{name}.json"))
+    write(output(args, f"{name}.json"), json.dumps(record, indent=2) + "\n")
     print(f"Wrote {output(args, name)}.keras", file=sys.stderr)
 
 
@@ -83,21 +109,101 @@ def waterfall(
     )
 
 
+def uninterrupted(measure: Callable[[], e2e.ErrorRates]) -> e2e.ErrorRates:
+    """Ctrl-C ends only the sweep. Let it end the script, or half a curve is stored as a whole."""
+    pressed = []
+
+    def note(*_: object) -> None:
+        pressed.append(True)
+        raise KeyboardInterrupt
+
+    before = signal.signal(signal.SIGINT, note)
+    try:
+        rates = measure()
+    finally:
+        signal.signal(signal.SIGINT, before)
+    if pressed:
+        raise KeyboardInterrupt
+    return rates
+
+
+def curve_path(args: argparse.Namespace, name: str) -> Path:
+    return output(args, f"{name}{'-quick' if args.quick else ''}.json")
+
+
 def stored(
-    args: argparse.Namespace, name: str, measure: Callable[[], e2e.ErrorRates]
+    args: argparse.Namespace,
+    name: str,
+    measure: Callable[[], e2e.ErrorRates],
+    *,
+    shipped: bool = False,
 ) -> e2e.ErrorRates:
-    """The curve `name` from the output folder. It is measured first if it is not there."""
-    path = output(args, f"{name}{'-quick' if args.quick else ''}.json")
-    if not path.exists():
-        measure().save(path)
+    """The curve `name` from the output folder. It is measured first if `--measure` asks for it."""
+    path = curve_path(args, name)
+    if not path.exists() and args.measure == "none":
+        sys.exit(f"{path} does not exist. Leave out `--measure none` to measure it.")
+    if not path.exists() or (shipped and args.measure == "shipped"):
+        uninterrupted(measure).save(path)
     return e2e.ErrorRates.load(path)
 
 
-def threshold(rates: e2e.ErrorRates, **target: float) -> str:
-    """The Eb/N0 for a target, by default BER 1e-4, with its 95 % interval."""
-    target = target or {"ber": 1e-4}
+def required(rates: e2e.ErrorRates, **target: float) -> float:
+    """The Eb/N0 for a target, by default BER 1e-4. NaN if the curve does not fall through it."""
     try:
-        low, high = rates.required_ebno_interval(**target)
-        return f"{rates.required_ebno(**target):.2f} dB ({low:.2f} to {high:.2f})"
+        return rates.required_ebno(**(target or {"ber": 1e-4}))
     except ValueError:
-        return "not reached"
+        return np.nan
+
+
+def decibels(value: float) -> str:
+    return "not reached" if np.isnan(value) else f"{value:z.2f}".replace("-", "−")
+
+
+def threshold(rates: e2e.ErrorRates, *, unit: str = " dB", **target: float) -> str:
+    """The Eb/N0 for a target with its 95 % interval, or with the ends that the curve reaches."""
+    middle = required(rates, **target)
+    if np.isnan(middle):
+        return decibels(middle)
+    low, high = rates.required_ebno_interval(**(target or {"ber": 1e-4}))
+    if np.isfinite(low):
+        ends = f"{decibels(low)} to {decibels(high)}" if high < np.inf else f"from {decibels(low)}"
+    else:
+        ends = f"up to {decibels(high)}" if high < np.inf else "no limits"
+    return f"{decibels(middle)}{unit} ({ends})"
+
+
+def cell(rates: e2e.ErrorRates, **target: float) -> str:
+    """`threshold` for a table whose heading gives the unit."""
+    return threshold(rates, unit="", **target)
+
+
+def gain(baseline: e2e.ErrorRates, ours: e2e.ErrorRates, **target: float) -> str:
+    """How many dB less `ours` needs."""
+    return decibels(required(baseline, **target) - required(ours, **target))
+
+
+def table(args: argparse.Namespace, name: str, rows: Sequence[Sequence[object]]) -> None:
+    """Print a table, whose first row is its head, and write it to `NAME.md`.
+
+    With `--publish` it goes to the results page instead, where it replaces what stands between
+    the lines `<!-- table NAME -->` and `<!-- end -->`.
+    """
+    head, *body = ("| " + " | ".join(map(str, row)) + " |\n" for row in rows)
+    text = "".join([head, "|---" * len(rows[0]) + "|\n", *body]).replace("|  ", "| ")
+    print(f"\n{text}", flush=True)
+    if not args.publish or args.quick:
+        write(output(args, f"{name}.md"), text)
+        return
+    page, start = DOCS / "results.md", f"<!-- table {name} -->\n"
+    block = re.compile(re.escape(start) + r"(\|.*\n|\n)*<!-- end -->")
+    new, found = block.subn(lambda _: f"{start}\n{text}\n<!-- end -->", page.read_text("utf-8"))
+    if found != 1:
+        sys.exit(f"{page} must have one block `{start.strip()}` ... `<!-- end -->`, got {found}.")
+    write(page, new)
+
+
+def picture(args: argparse.Namespace, name: str, figure: Any, dpi: int = 80) -> None:
+    """Save a figure as `NAME.png`: in the output folder, or with `--publish` in the manual."""
+    published = args.publish and not args.quick
+    path = DOCS / "figures" / f"{name}.png" if published else output(args, f"{name}.png")
+    figure.savefig(path, dpi=dpi)

@@ -1,9 +1,11 @@
 """Section IV of Cammerer et al.: QAM and learned points, on the 802.11n code and on designed ones.
 
-Curves that are already in the output folder are not measured again.
+Points that are already in the output folder are not measured again, so a run that was stopped goes
+on, and one with more `--blocks` extends the curves.
 """
 
 import argparse
+import functools
 
 import common
 import numpy as np
@@ -13,7 +15,9 @@ from matplotlib import pyplot as plt
 import e2ecomms as e2e
 
 WIFI = e2e.LDPCCode.wifi(N, RATE)
-STEP_DB = 0.25
+STEP_DB, LOWEST_BLER, RARE_ERRORS = 0.25, 1e-4, 20
+COUNTS = "blocks", "block_errors", "bit_errors", "squared_bit_errors"
+SHIPPED = "learned, designed"
 # The first point of each curve, for m = 6 and m = 8.
 START_DB = {
     "QAM, 802.11n": (6.0, 8.75),
@@ -26,7 +30,7 @@ UNMATCHED, UNMATCHED_DB = "learned, designed, random interleaver", {6: 5.5, 8: 8
 
 
 def system(args: argparse.Namespace, m: int, label: str) -> e2e.Link:
-    if label == "learned, designed":
+    if label == SHIPPED:
         return e2e.pretrained(f"designed-m{m}")
     points = e2e.Constellation.qam(m) if "QAM" in label else learned_points(m)
     if "designed" in label:
@@ -36,31 +40,85 @@ def system(args: argparse.Namespace, m: int, label: str) -> e2e.Link:
     return iterative_link(points, code, interleaver)
 
 
-def measure(args: argparse.Namespace, m: int, label: str, name: str) -> e2e.ErrorRates:
-    """100 block errors a point, or 20 where they are rare. An interrupted run goes on."""
-    link, shared = system(args, m, label), {"seed": args.seed + 1000, "label": label}
+def sweep(args: argparse.Namespace, link: e2e.Link, m: int, label: str) -> e2e.ErrorRates:
+    """100 block errors a point, down to a bit error rate of 1e-4."""
+    shared = {"seed": args.seed + 1000, "label": label}
     if args.quick:
         return e2e.simulate(link, [m - 2, m - 1], max_blocks=16, **shared)
     if label == UNMATCHED:
         return e2e.simulate(link, UNMATCHED_DB[m], **shared)
     points = START_DB[label][m == 8] + STEP_DB * np.arange(8)
-    shared["checkpoint"] = checkpoint = common.output(args, f"{name}.checkpoint")
-    e2e.simulate(link, points, max_blocks=25_000, target_ber=1e-4, **shared)
-    rare = {"min_block_errors": 20, "max_blocks": args.blocks, "target_bler": 1.5e-4}
-    rates = e2e.simulate(link, points, **rare, **shared)
-    checkpoint.unlink()
-    return rates
+    return e2e.simulate(link, points, max_blocks=25_000, target_ber=1e-4, **shared)
+
+
+def unfinished(rates: e2e.ErrorRates, blocks: int) -> int | None:
+    """The first point with too few errors, unless the curve is low enough before it."""
+    for index, bler in enumerate(rates.bler):
+        if rates.block_errors[index] < RARE_ERRORS and rates.blocks[index] < blocks:
+            return index
+        if bler < LOWEST_BLER:
+            break
+    return None
+
+
+def extended(rates: e2e.ErrorRates, link: e2e.Link, index: int, blocks: int) -> e2e.ErrorRates:
+    """`rates` with one point run for longer. Its seed repeats the blocks that it had."""
+    limits = {"min_block_errors": RARE_ERRORS, "max_blocks": blocks}
+    point = e2e.simulate(link, rates.ebno_db[index], seed=rates.seed, label=rates.label, **limits)
+    counts = {name: getattr(rates, name).copy() for name in COUNTS}
+    for name, column in counts.items():
+        column[index] = getattr(point, name)[0]
+    return e2e.ErrorRates(
+        rates.ebno_db, **counts, num_bits=rates.num_bits, label=rates.label, seed=rates.seed
+    )
 
 
 def curve(args: argparse.Namespace, m: int, label: str) -> e2e.ErrorRates:
     name = f"designed-m{m}-{label.replace(',', '').replace(' ', '-')}"
-    rates = common.stored(args, name, lambda: measure(args, m, label, name))
-    print(f"m = {m}, {label}: BER 1e-4 at {common.threshold(rates)}\n{rates}", flush=True)
+    link = functools.cache(lambda: system(args, m, label))
+    rates = common.stored(
+        args, name, lambda: sweep(args, link(), m, label), shipped=label == SHIPPED
+    )
+    blocks = 32 if args.quick else args.blocks
+    while args.measure != "none" and (index := unfinished(rates, blocks)) is not None:
+        rates = common.uninterrupted(functools.partial(extended, rates, link(), index, blocks))
+        rates.save(common.curve_path(args, name))
+    print(f"m = {m}, {label}: BER 1e-4 at {common.threshold(rates)}", flush=True)
     return rates
 
 
+def tables(args: argparse.Namespace, curves: dict[int, dict[str, e2e.ErrorRates]]) -> None:
+    columns = [(m, {rate: 1e-4}) for rate in ("ber", "bler") for m in curves]
+    rows = [["points, code", *(f"{next(iter(t)).upper()} 1e-4, m = {m}" for m, t in columns)]]
+    for label in START_DB:
+        title = f"{label}: `designed-m*`" if label == SHIPPED else label
+        rows += [[title, *(common.cell(curves[m][label], **target) for m, target in columns)]]
+    gains = [
+        common.gain(curves[m]["learned, 802.11n"], curves[m][SHIPPED], **target)
+        for m, target in columns
+    ]
+    rows += [["gain of the designed code, learned points", *gains]]
+    rows += [["the paper's gain", "about 0.1", "about 0.2", "", ""]]
+    common.table(args, "designed", rows)
+
+    def per_cent(m: int, label: str) -> str:
+        rates = curves[m][label]
+        index = rates.ebno_db.tolist().index(UNMATCHED_DB[m])
+        low, high = 100 * rates.bler_interval[index]
+        return f"{100 * rates.bler[index]:.2f} ({low:.2f} to {high:.2f})"
+
+    rows = [["code", *(f"m = {m} at {UNMATCHED_DB[m]} dB" for m in curves)]]
+    for title, label in [
+        ("802.11n, random interleaver", "learned, 802.11n"),
+        ("designed for a random interleaver", UNMATCHED),
+        ("designed with a matched interleaver", SHIPPED),
+    ]:
+        rows += [[title, *(per_cent(m, label) for m in curves)]]
+    common.table(args, "designed-interleaver", rows)
+
+
 def main(argv: list[str] | None = None) -> None:
-    parser = common.options(__doc__)
+    parser = common.results_options(__doc__)
     parser.add_argument("-m", type=int, nargs="+", choices=[6, 8], help="default: both")
     parser.add_argument("--blocks", type=int, default=100_000, help="the most at one point")
     args = parser.parse_args(argv)
@@ -68,13 +126,16 @@ def main(argv: list[str] | None = None) -> None:
     figure, axes = plt.subplots(
         2, len(orders), figsize=(6 * len(orders), 8), layout="constrained", squeeze=False
     )
+    results = {}
     for m, (top, bottom) in zip(orders, axes.T, strict=True):
-        curves = [curve(args, m, label) for label in START_DB]
+        curves = {label: curve(args, m, label) for label in START_DB}
+        e2e.plot_error_rates(list(curves.values()), top).set_title(f"m = {m}")
+        e2e.plot_error_rates(list(curves.values()), bottom, rate="bler")
         if not args.quick:
-            curve(args, m, UNMATCHED)
-        e2e.plot_error_rates(curves, top).set_title(f"m = {m}")
-        e2e.plot_error_rates(curves, bottom, rate="bler")
-    figure.savefig(common.output(args, "designed.png"), dpi=80)
+            results[m] = {**curves, UNMATCHED: curve(args, m, UNMATCHED)}
+    common.picture(args, "designed", figure)
+    if results and not args.m:
+        tables(args, results)
 
 
 if __name__ == "__main__":

@@ -33,13 +33,13 @@ def curve(
             args, make(m), f"{label}, IDD", start, errors=args.errors, target_ber=1e-4
         )
 
-    rates = common.stored(args, f"idd-m{m}-{label}", measure)
+    rates = common.stored(args, f"idd-m{m}-{label}", measure, shipped=make is shipped)
     print(f"m = {m}, {label}: BER 1e-4 at {common.threshold(rates)}", flush=True)
     return rates
 
 
 def main(argv: list[str] | None = None) -> None:
-    parser = common.options(__doc__)
+    parser = common.results_options(__doc__)
     parser.add_argument("-m", type=int, nargs="+", choices=START_DB, help="default: all")
     parser.add_argument("--errors", type=int, default=150, help="block errors at each point")
     args = parser.parse_args(argv)
@@ -48,12 +48,16 @@ def main(argv: list[str] | None = None) -> None:
     figure, axes = plt.subplots(
         2, len(orders), figsize=(4 * len(orders), 8), layout="constrained", squeeze=False
     )
+    rows = [["model", "Gray 8-PSK or QAM with IDD", "shipped", "gain"]]
     for m, (top, bottom) in zip(orders, axes.T, strict=True):
         baseline = curve(args, "PSK" if m == 3 else "QAM", m, classical, START_DB[m][1])
         points = shipped(m).transmitter[-1].constellation
         e2e.plot_constellation(points, top, labels=m <= 4).set_title(f"idd-m{m}")
         e2e.plot_error_rates([baseline, ours[m]], bottom)
-    figure.savefig(common.output(args, "idd.png"), dpi=80)
+        cells = common.cell(baseline), common.cell(ours[m]), common.gain(baseline, ours[m])
+        rows += [[f"`idd-m{m}`", *cells]]
+    common.picture(args, "idd", figure)
+    common.table(args, "idd", rows)
 
 
 if __name__ == "__main__":

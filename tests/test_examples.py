@@ -3,12 +3,17 @@
 import importlib
 import os
 import re
+import shutil
+import signal
 import sys
 from pathlib import Path
 
 import nbclient
 import nbformat
+import numpy as np
 import pytest
+
+import e2ecomms as e2e
 
 ROOT = Path(__file__).parent.parent
 SCRIPTS = [file for file in sorted(ROOT.glob("examples/*.py")) if "def main(" in file.read_text()]
@@ -45,6 +50,61 @@ def test_each_script_has_help_and_a_quick_run(script, tmp_path, monkeypatch, cap
     assert "--quick" in capsys.readouterr().out
     main(["--quick", "--out", str(tmp_path)])
     assert any(tmp_path.iterdir())
+
+
+@pytest.mark.slow
+def test_the_results_page_shows_the_stored_counts(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    shutil.copytree(ROOT / "docs" / "data", tmp_path, dirs_exist_ok=True)
+    for script in ROOT.glob("examples/*_results.py"):
+        importlib.import_module(script.stem).main(["--out", str(tmp_path), "--measure", "none"])
+    page = (ROOT / "docs" / "results.md").read_text("utf-8")
+    shown = dict(re.findall(r"<!-- table (\S+) -->\n\n(.*?)\n<!-- end -->", page, re.DOTALL))
+    written = {file.stem: file.read_text("utf-8") for file in tmp_path.glob("*.md")}
+    assert len(shown) == page.count("<!-- table ") > 0
+    assert shown == {name: written.get(name) for name in shown}
+
+
+@pytest.fixture
+def common(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    return importlib.import_module("common")
+
+
+def test_a_published_table_replaces_its_block_and_nothing_else(common, tmp_path, monkeypatch):
+    monkeypatch.setattr(common, "DOCS", tmp_path)
+    args, page = common.results_options("").parse_args(["--publish"]), tmp_path / "results.md"
+    rest = "<!-- end -->\nText\n<!-- table b -->\n| old |\n<!-- end -->\n"
+    page.write_text(f"<!-- table a -->\n| old |\n{rest}")
+    common.table(args, "a", [["x", "y"], [r"\1", 2]])
+    new = f"<!-- table a -->\n\n| x | y |\n|---|---|\n| \\1 | 2 |\n\n{rest}"
+    assert page.read_text() == new
+    with pytest.raises(SystemExit, match="one block `<!-- table c -->`"):
+        common.table(args, "c", [["x"]])
+    assert page.read_text() == new
+
+
+def test_a_stored_curve_is_replaced_only_on_request_and_only_by_a_whole_one(common, tmp_path):
+    def blocks(mode, count, shipped, interrupt=False):
+        def link(batch_size, ebno_db):
+            if interrupt and ebno_db == 1:
+                signal.raise_signal(signal.SIGINT)
+            return np.zeros([batch_size, 4]), np.ones([batch_size, 4])
+
+        def measure():
+            return e2e.simulate(link, [0, 1], max_blocks=count)
+
+        args = common.results_options("").parse_args(["--out", str(tmp_path), "--measure", mode])
+        return common.stored(args, "curve", measure, shipped=shipped).blocks.tolist()
+
+    with pytest.raises(SystemExit, match="does not exist"):
+        blocks("none", 1, True)
+    assert blocks("missing", 2, True) == blocks("missing", 3, True) == [2, 2]
+    assert blocks("shipped", 4, False) == [2, 2]
+    assert blocks("shipped", 5, True) == [5, 5]
+    with pytest.raises(KeyboardInterrupt):
+        blocks("shipped", 6, True, interrupt=True)
+    assert blocks("none", 7, True) == [5, 5]
 
 
 @pytest.mark.slow

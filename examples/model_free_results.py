@@ -1,0 +1,68 @@
+"""Section V of Cammerer et al.: tables of what `train_reinforce.py` and `over_the_air.py` found.
+
+Those two scripts train and measure, and ship no model. This one only reads what they have stored.
+"""
+
+import argparse
+import json
+from pathlib import Path
+
+import common
+
+import e2ecomms as e2e
+
+ORDERS, TARGET = (6, 8), {"ber": 1e-3}
+QAM, LEARNED, OWN_CODE = "QAM, Gaussian demapper", "learned link", "learned link, own code"
+SYSTEMS = QAM, "QAM, learned demapper", LEARNED, OWN_CODE, "learned points, Gaussian demapper"
+
+
+def amplifier(args: argparse.Namespace) -> None:
+    path = args.data / f"reinforce-amplifier-seed{args.seed}.json"
+    bmi = json.loads(path.read_text("utf-8"))["bmi"]
+
+    def cells(method: str) -> list[str]:
+        share = (bmi[method] - bmi["QAM"]) / (bmi["backprop"] - bmi["QAM"])
+        return [f"{bmi[method]:.3f}", f"{100 * share:.0f} %" if share else ""]
+
+    rows = [
+        ["through an amplifier", "BMI in bits per symbol", "share of the gain"],
+        ["64-QAM, trained demapper", *cells("QAM")],
+        ["points trained by backpropagation, amplifier in TensorFlow", *cells("backprop")],
+        ["points trained by `ReinforceTrainer`, amplifier in NumPy", *cells("REINFORCE")],
+    ]
+    common.table(args, "reinforce", rows)
+
+
+def over_the_air(args: argparse.Namespace) -> None:
+    def curve(m: int, label: str) -> e2e.ErrorRates:
+        name = label.replace(", ", "-").replace(" ", "-")
+        return e2e.ErrorRates.load(args.data / f"air-m{m}-{name}.json")
+
+    def gains(baseline: str, ours: str, papers: list[str]) -> list[str]:
+        found = [common.gain(curve(m, baseline), curve(m, ours), **TARGET) for m in ORDERS]
+        return [f"{gain} ({paper})" for gain, paper in zip(found, papers, strict=True)]
+
+    rows = [["system", *(f"m = {m}" for m in ORDERS)]]
+    rows += [[one, *(common.cell(curve(m, one), **TARGET) for m in ORDERS)] for one in SYSTEMS]
+    rows += [
+        ["gain of the learned link (the paper)", *gains(QAM, LEARNED, ["about 1.0"] * 2)],
+        ["further gain of the code (the paper)", *gains(LEARNED, OWN_CODE, ["0.2", "0.4"])],
+    ]
+    common.table(args, "over-the-air", rows)
+
+
+def main(argv: list[str] | None = None) -> None:
+    parser = common.results_options(__doc__)
+    parser.add_argument(
+        "--data", type=Path, default=common.DOCS / "data", help="their `--out`; default: docs/data"
+    )
+    args = parser.parse_args(argv)
+    try:
+        amplifier(args)
+        over_the_air(args)
+    except FileNotFoundError as error:
+        parser.error(f"--data must hold the results of both scripts: {error}")
+
+
+if __name__ == "__main__":
+    main()
