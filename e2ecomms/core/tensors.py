@@ -91,6 +91,21 @@ def energy(x: tf.Tensor) -> tf.Tensor:
     return tf.square(x)
 
 
+def as_complex(x: tf.Tensor) -> tf.Tensor:
+    """A complex tensor. The gradient of `tf.cast` would warn."""
+    return x if x.dtype.is_complex else tf.complex(x, tf.zeros_like(x))
+
+
+def phasor(angle: tf.Tensor) -> tf.Tensor:
+    """exp(j·angle)."""
+    return tf.complex(tf.cos(angle), tf.sin(angle))
+
+
+def scaled(x: tf.Tensor, gain: tf.Tensor) -> tf.Tensor:
+    """A real or complex `x` times a real `gain`."""
+    return x * (as_complex(gain) if x.dtype.is_complex else gain)
+
+
 def shape_of(x: tf.Tensor) -> list[Any]:
     """The shape of `x`: an `int` for each axis whose length is known, else a tensor."""
     return [tf.shape(x)[axis] if size is None else size for axis, size in enumerate(x.shape)]

@@ -9,7 +9,7 @@ import tensorflow as tf
 
 from ...core import checks
 from ...core.layer import Brick, register
-from ...core.tensors import as_signal, complex_dtype, last_axis
+from ...core.tensors import as_complex, as_signal, complex_dtype, last_axis
 
 _FORMAT = 1
 
@@ -148,13 +148,3 @@ class FrameLayer(Brick):
 
     def _samples(self, name: str, x: Any, **length: Any) -> tf.Tensor:
         return last_axis(name, as_complex(as_signal(name, x, self.compute_dtype)), **length)
-
-
-def as_complex(x: tf.Tensor) -> tf.Tensor:
-    """A complex tensor. The gradient of `tf.cast` would warn."""
-    return x if x.dtype.is_complex else tf.complex(x, tf.zeros_like(x))
-
-
-def phasor(angle: tf.Tensor) -> tf.Tensor:
-    """exp(j·angle)."""
-    return tf.complex(tf.cos(angle), tf.sin(angle))

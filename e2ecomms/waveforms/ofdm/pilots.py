@@ -4,8 +4,8 @@ import numpy as np
 import tensorflow as tf
 
 from ...core.layer import register
-from ...core.tensors import as_rows, energy, from_rows, split_last
-from .frame import FrameLayer, OFDMFrame, phasor
+from ...core.tensors import as_rows, energy, from_rows, phasor, split_last
+from .frame import FrameLayer, OFDMFrame
 
 
 @register

@@ -6,8 +6,8 @@ import numpy as np
 import tensorflow as tf
 
 from ...core.layer import register
-from ...core.tensors import as_rows, energy, from_rows, require, shape_of, split_last
-from .frame import FrameLayer, phasor
+from ...core.tensors import as_rows, energy, from_rows, phasor, require, shape_of, split_last
+from .frame import FrameLayer
 
 
 @register
