@@ -1,0 +1,69 @@
+"""Holding a learned signal to a mean or a peak power."""
+
+from typing import Any
+
+import tensorflow as tf
+
+from ...core import checks
+from ...core.layer import Brick, register
+from ...core.tensors import as_signal, energy, last_axis, scaled
+
+# Below this mean power (-200 dB) a block counts as silent, and is not amplified.
+_SILENCE = 1e-20
+
+
+@register
+class AveragePowerConstraint(Brick):
+    r"""Scale a signal to a mean power.
+
+    .. math:: y = x \sqrt{P \,/\, \overline{|x|^2}}
+
+    `[..., n]` keeps its shape. Zeros stay zeros, with a finite gradient.
+
+    Args:
+        power: The mean power per sample, :math:`P`.
+        per: Whether the mean is over each `"example"` (the last axis), or over the whole
+            `"batch"`. The latter lets messages differ in energy, but makes the result depend on
+            the batch: call it on all messages at once, or on large batches.
+
+    Example:
+        >>> e2e.AveragePowerConstraint()([6.0, 0.0, 0.0, 0.0]).numpy().round(3)
+        array([2., 0., 0., 0.], dtype=float32)
+    """
+
+    def __init__(self, power: float = 1.0, *, per: str = "example", **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.power = checks.positive("power", power)
+        self.per = checks.choice("per", per, ("example", "batch"))
+
+    def call(self, x: tf.Tensor) -> tf.Tensor:
+        x = last_axis("x", as_signal("x", x, self.compute_dtype))
+        mean = tf.reduce_mean(energy(x), -1 if self.per == "example" else None, keepdims=True)
+        mean = tf.where(mean < _SILENCE, tf.constant(self.power, mean.dtype), mean)
+        return scaled(x, tf.math.rsqrt(mean / self.power))
+
+
+@register
+class PeakPowerConstraint(Brick):
+    r"""Pull each sample that exceeds a peak power back onto that circle, keeping its phase.
+
+    .. math:: y_k = x_k \min\left(1, \sqrt{P} / |x_k|\right)
+
+    Any shape is kept. Before the pulse it limits the symbols, as in Dörner et al.; after the
+    pulse it clips the waveform.
+
+    Args:
+        power: The largest power of a sample, :math:`P`.
+
+    Example:
+        >>> e2e.PeakPowerConstraint()([0.5j, 3 + 4j]).numpy().round(3)
+        array([0. +0.5j, 0.6+0.8j], dtype=complex64)
+    """
+
+    def __init__(self, power: float = 1.0, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.power = checks.positive("power", power)
+
+    def call(self, x: tf.Tensor) -> tf.Tensor:
+        x = as_signal("x", x, self.compute_dtype)
+        return scaled(x, tf.math.rsqrt(tf.maximum(energy(x) / self.power, 1)))

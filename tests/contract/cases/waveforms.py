@@ -1,0 +1,28 @@
+"""Pulses and impairments."""
+
+import e2ecomms as e2e
+from tests.contract.case import Case, symbols
+
+
+def fixed(name, *args, **settings):
+    return Case(name, lambda **kw: getattr(e2e, name)(*args, **settings, **kw), symbols(6))
+
+
+def drawn(name, *args, **settings):
+    def make(**kw):
+        return getattr(e2e, name)(*args, **settings, seed=1, **kw)
+
+    return Case(name, make, symbols(6), random=True)
+
+
+CASES = [
+    fixed("Upsample", 2),
+    fixed("Downsample", 2, 1, 2),
+    fixed("RRCFilter", 0.35, 2, 5, trainable=True),
+    fixed("AveragePowerConstraint", 2.0),
+    fixed("PeakPowerConstraint", 0.8),
+    drawn("PhaseOffset"),
+    drawn("CFO", (-0.01, 0.01), std=0.02, drift=0.01, limit=0.05),
+    drawn("TimingOffset", (-1.0, 1.0)),
+    drawn("SFO", (-5e4, 5e4)),
+]
