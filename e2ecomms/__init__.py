@@ -60,6 +60,7 @@ from .systems import BitwiseAutoencoder, Link, SymbolwiseAutoencoder, coded_link
 from .systems.correlated import BPCNN, SoftBPCNN
 from .systems.idd import IDDAutoencoder
 from .systems.model_free import Exploration, OnlineTuner, ReinforceTrainer
+from .waveforms.impairments import CFO, SFO, PhaseOffset, TimingOffset
 from .waveforms.ofdm import (
     ChannelEstimator,
     LMMSEEqualizer,
@@ -70,6 +71,13 @@ from .waveforms.ofdm import (
     PreambleInserter,
     Synchronizer,
 )
+from .waveforms.pulses import (
+    AveragePowerConstraint,
+    Downsample,
+    PeakPowerConstraint,
+    RRCFilter,
+    Upsample,
+)
 
 __version__ = "0.1.0"
 
@@ -77,6 +85,9 @@ __all__ = [
     "AWGN",
     "BMI",
     "BPCNN",
+    "CFO",
+    "SFO",
+    "AveragePowerConstraint",
     "BCJRDecoder",
     "BPCNNDecoder",
     "BPDecoder",
@@ -98,6 +109,7 @@ __all__ = [
     "Deinterleaver",
     "Demapper",
     "Descrambler",
+    "Downsample",
     "EmulatedRadio",
     "ErrorRates",
     "ExitChart",
@@ -120,12 +132,15 @@ __all__ = [
     "OFDMFrame",
     "OFDMModulator",
     "OnlineTuner",
+    "PeakPowerConstraint",
+    "PhaseOffset",
     "PilotInserter",
     "PinkNoise",
     "PolarCode",
     "PolarDecoder",
     "PolarEncoder",
     "PreambleInserter",
+    "RRCFilter",
     "Recording",
     "ReinforceTrainer",
     "Scrambler",
@@ -134,12 +149,14 @@ __all__ = [
     "SymbolDemapper",
     "SymbolwiseAutoencoder",
     "Synchronizer",
+    "TimingOffset",
     "TrellisDecoder",
     "TurboCode",
     "TurboDecoder",
     "TurboEncoder",
     "TurboEqualizer",
     "USRPChannel",
+    "Upsample",
     "ViterbiDecoder",
     "WhiteningDemapper",
     "coded_link",
