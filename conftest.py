@@ -30,6 +30,10 @@ tf.config.set_logical_device_configuration(
 def pytest_runtest_makereport():
     """CI has every peer and all reference data, so a skip there is a failure."""
     report = yield
+    # Contract cases, doctests and scripts use GNU Radio too, and cannot ask for a fixture.
+    if report.failed and "GNU Radio does not load under" in report.longreprtext:
+        report.outcome = "skipped"
+        report.longrepr = (report.location[0], 1, "GNU Radio is missing: `apt install gnuradio`")
     if report.skipped and os.environ.get("CI"):
         report.outcome = "failed"
         report.longrepr = f"No test may skip in CI: {report.longrepr}"

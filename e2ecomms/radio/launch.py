@@ -6,4 +6,4 @@ import sys
 
 if __name__ == "__main__":
     sys.path.insert(0, os.path.dirname(os.path.abspath(__file__)))
-    importlib.import_module("worker.server").main()
+    importlib.import_module(f"worker.{sys.argv[1]}").main()

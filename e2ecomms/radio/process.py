@@ -20,12 +20,20 @@ _GRACE_SECONDS = 3.0
 _LOG_BYTES = 2000
 
 
-def python_with_uhd() -> str:
-    """This interpreter or the system's, whichever can use `uhd`. No device is looked for."""
-    tried = dict.fromkeys(filter(None, [sys.executable, shutil.which("python3", path=os.defpath)]))
+def find_python(probe: str, missing: str, named: str | None = None) -> str:
+    """The interpreter that is `named`, or else this one or the system's, if it can run `probe`.
+
+    If none can, the error is `missing`, with those that were tried in place of `{}`.
+    """
+    candidates = [sys.executable, shutil.which("python3", path=os.defpath)]
+    if named is not None:
+        if (found := shutil.which(named)) is None:
+            raise ValueError(f"`python` must be an interpreter, got {named!r}.")
+        candidates = [os.path.abspath(found)]
+    tried = dict.fromkeys(filter(None, candidates))
     for python in tried:
         done = subprocess.run(
-            [python, "-c", "import numpy, uhd; uhd.types.TimeSpec"],
+            [python, "-c", probe],
             cwd=Path(__file__).parent,  # Not the user's folder, which may hold a `uhd.py`.
             stdin=subprocess.DEVNULL,
             capture_output=True,
@@ -35,10 +43,16 @@ def python_with_uhd() -> str:
         # Built for another NumPy, `uhd` only prints a complaint, and crashes at the first burst.
         if done.returncode == 0 and b"_ARRAY_API" not in done.stderr:
             return python
-    raise ImportError(
-        f"A USRP needs UHD's Python API, which does not load under {' or '.join(tried)}. Install "
-        "it (`sudo apt install python3-uhd uhd-host`, or `pip install uhd` on Windows), or name "
-        "the interpreter that has it with `python=`."
+    raise ImportError(missing.format(" or ".join(tried)))
+
+
+def python_with_uhd() -> str:
+    """An interpreter that can use `uhd`. No device is looked for."""
+    return find_python(
+        "import numpy, uhd; uhd.types.TimeSpec",
+        "A USRP needs UHD's Python API, which does not load under {}. Install it (`sudo apt "
+        "install python3-uhd uhd-host`, or `pip install uhd` on Windows), or name the interpreter "
+        "that has it with `python=`.",
     )
 
 
@@ -63,13 +77,18 @@ def _stop(process: Any, log: IO[bytes]) -> None:
 
 
 class Worker:
-    """A running worker. Any failure closes it, and so does the end of this process."""
+    """A running worker. Any failure closes it, and so does the end of this process.
 
-    def __init__(self, python: str) -> None:
+    Args:
+        python: Its interpreter.
+        module: The module of `worker` whose `main` it runs.
+    """
+
+    def __init__(self, python: str, module: str = "server") -> None:
         self._log = tempfile.TemporaryFile("a+b")  # noqa: SIM115 (`_stop` closes it)
         try:
             self._process: Any = subprocess.Popen(
-                [python, str(Path(__file__).with_name("launch.py"))],
+                [python, str(Path(__file__).with_name("launch.py")), module],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=self._log,
@@ -88,7 +107,7 @@ class Worker:
     def ask(
         self, request: str, timeout: float, samples: np.ndarray = wire.NO_SAMPLES, **fields: Any
     ) -> tuple[dict[str, Any], np.ndarray]:
-        """Call the method `request` of the worker's `Server`."""
+        """Call the method `request` of what the worker serves."""
         hung = threading.Event()
 
         def give_up() -> None:

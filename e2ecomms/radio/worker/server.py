@@ -6,6 +6,7 @@ import importlib
 import os
 import signal
 import sys
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -35,12 +36,17 @@ class Server:
 
 
 def main() -> None:
+    serve(Server)
+
+
+def serve(make_server: Callable[[], Any]) -> None:
+    """Answer each request with the server's method of that name."""
     # UHD prints to standard output, so the answers move to a descriptor of their own.
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     # As an exception, so that the driver ends a burst that is under way.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    server = Server()
+    server = make_server()
     while True:
         try:
             fields, samples = wire.read(sys.stdin.buffer)

@@ -25,4 +25,12 @@ CASES = [
     drawn("CFO", (-0.01, 0.01), std=0.02, drift=0.01, limit=0.05),
     drawn("TimingOffset", (-1.0, 1.0)),
     drawn("SFO", (-5e4, 5e4)),
+    Case(
+        "GNURadioChannel",
+        lambda **kw: e2e.GNURadioChannel.doerner(cfo_hz=(-2e4, 2e4), sfo_ppm=20, seed=1, **kw),
+        symbols(6),
+        takes_no=True,
+        random=True,
+        differentiable=False,
+    ),
 ]
