@@ -44,7 +44,15 @@ from .modulation import (
 )
 from .plotting import plot_constellation, plot_decision_regions, plot_error_rates
 from .plotting.exit import plot_exit_chart, plot_exit_curves
-from .radio import EmulatedRadio, Recording, USRPChannel, read_iq, write_iq
+from .radio import (
+    EmulatedRadio,
+    GNURadioChannel,
+    GNURadioDQPSK,
+    Recording,
+    USRPChannel,
+    read_iq,
+    write_iq,
+)
 from .receivers.correlated import (
     BPCNNDecoder,
     CNNDenoiser,
@@ -115,6 +123,8 @@ __all__ = [
     "ExitChart",
     "ExitCurve",
     "Exploration",
+    "GNURadioChannel",
+    "GNURadioDQPSK",
     "GaussianPrior",
     "IDDAutoencoder",
     "IDDReceiver",
