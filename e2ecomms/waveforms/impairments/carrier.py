@@ -118,3 +118,33 @@ class CFO(Impairment):
         share = draw_range((0.0, 1.0), shape, self.seed_generator, "float64")
         drawn = mean + width * tf.math.erfinv(low + share * (high - low))
         return tf.clip_by_value(drawn, -self.limit, self.limit)
+
+
+@register
+class PhaseNoise(Impairment):
+    r"""The wandering phase of a free-running oscillator: a Wiener process.
+
+    .. math:: y_k = x_k \, e^{j \varphi_k}, \qquad \varphi_0 = 0, \quad
+              \varphi_k - \varphi_{k-1} \sim \mathcal{N}(0, \sigma^2)
+
+    `[..., n]` gives a complex `[..., n]`. A line that is :math:`B` Hz wide at half its power has
+    :math:`\sigma^2 = 2 \pi B / f_s`.
+
+    Args:
+        std: :math:`\sigma` in radians, or a `(low, high)` tuple to draw one per example.
+        seed: Fixes the sequence of draws.
+
+    Example:
+        >>> y = e2e.PhaseNoise(0.01, seed=1)(np.ones((5000, 401)))
+        >>> round(float(np.angle(y[:, 400]).std()), 1)
+        0.2
+    """
+
+    def __init__(self, std: checks.Range, *, seed: int | None = None, **kwargs: Any) -> None:
+        super().__init__(seed=seed, **kwargs)
+        self.std = checks.number_or_range("std", std, low=0)
+
+    def call(self, x: tf.Tensor) -> tf.Tensor:
+        x = self._signal(x)
+        walk = tf.cumsum(self._normal(shape_of(x)), -1, exclusive=True)
+        return rotate(x, self._per_example("std", x) * walk)

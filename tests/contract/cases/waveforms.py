@@ -25,6 +25,12 @@ CASES = [
     drawn("CFO", (-0.01, 0.01), std=0.02, drift=0.01, limit=0.05),
     drawn("TimingOffset", (-1.0, 1.0)),
     drawn("SFO", (-5e4, 5e4)),
+    drawn("PhaseNoise", (0.1, 0.2)),
+    drawn("IQImbalance", (-1.0, 1.0), 0.1),
+    drawn("PowerAmplifier", "rapp", (1.0, 2.0)),
+    fixed("Quantizer", 3, 1.5),
+    drawn("RayleighFading", 4),
+    drawn("Multipath", powers=[2, 0, 1], returns_state=True),
     Case(
         "GNURadioChannel",
         lambda **kw: e2e.GNURadioChannel.doerner(cfo_hz=(-2e4, 2e4), sfo_ppm=20, seed=1, **kw),

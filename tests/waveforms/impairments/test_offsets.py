@@ -128,3 +128,16 @@ def test_sfo_of_zero_changes_nothing():
 def test_a_cfo_in_hertz_is_refused():
     with pytest.raises(ValueError, match=r"`offset` must be .* got 20000.* cycles per sample"):
         e2e.CFO(20_000)
+
+
+def test_phase_noise_is_a_wiener_process():
+    y = e2e.PhaseNoise(0.02, seed=1)(np.ones((2000, 101))).numpy()
+    np.testing.assert_array_equal(y[:, 0], 1)
+    assert follows(np.angle(y[:, 100]), scipy.stats.norm(0, 0.2))
+    assert follows(np.angle(y[:, 51] / y[:, 50]), scipy.stats.norm(0, 0.02))
+
+
+def test_phase_noise_in_float32_stays_with_float64_over_a_long_stream():
+    x = np.ones(1_000_000)
+    narrow, wide = (e2e.PhaseNoise(1, seed=1, dtype=t)(x).numpy() for t in ("float32", "float64"))
+    assert np.abs(narrow - wide).max() < 1e-6

@@ -1,0 +1,164 @@
+"""Random gains and echoes. These layers add no noise: put `AWGN` behind them."""
+
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+
+from ...core import checks
+from ...core.layer import register
+from ...core.seeds import white_noise
+from ...core.tensors import as_complex, last_axis, merge_last, shape_of
+from ..filtering import pad_last
+from ..ofdm import OFDMFrame
+from .base import Impairment
+
+
+def _each(values: tf.Tensor, times: Any, axis: int) -> tf.Tensor:
+    """`[..., m]`, with each entry repeated (`axis=-1`) or with the whole repeated (`axis=-2`)."""
+    shape = shape_of(values)
+    shape.insert(len(shape) + 1 + axis, times)
+    return merge_last(tf.broadcast_to(tf.expand_dims(values, axis), shape))
+
+
+@register
+class RayleighFading(Impairment):
+    r"""Flat fading, with independent gains of mean power 1.
+
+    .. math:: y_k = h_k \, x_k, \qquad h_k \sim \mathcal{CN}(0, 1)
+
+    `[..., n]` gives a complex `[..., n]`. No noise is added. With `returns_state`, the result is
+    `(y, {"h": h})`, and in a `Link` that `h` reaches an `LMMSEEqualizer`. It has the shape of `y`,
+    or `[..., 1]` for one gain per example, which also fits behind a matched filter.
+
+    Args:
+        coherence: How many samples in a row share a gain, or `None` for the whole example.
+        returns_state: Whether to tell the gains, for a receiver that knows them perfectly.
+        seed: Fixes the sequence of draws.
+
+    Example:
+        >>> y, state = e2e.RayleighFading(coherence=2, returns_state=True)(np.ones(6))
+        >>> np.array_equal(y, state["h"]), len(np.unique(y))
+        (True, 3)
+    """
+
+    def __init__(
+        self,
+        coherence: int | None = 1,
+        *,
+        returns_state: bool = False,
+        seed: int | None = None,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(seed=seed, **kwargs)
+        self.coherence = None if coherence is None else checks.integer("coherence", coherence)
+        self.returns_state = checks.flag("returns_state", returns_state)
+
+    def call(self, x: tf.Tensor) -> Any:
+        x = as_complex(self._signal(x))
+        if self.coherence is None:
+            h = white_noise(x[..., :1], self.seed_generator)
+        else:
+            h = white_noise(x[..., :: self.coherence], self.seed_generator)
+            h = _each(h, self.coherence, -1)[..., : shape_of(x)[-1]]
+        return (h * x, {"h": h}) if self.returns_state else h * x
+
+
+def _profile(name: str, value: Any, kinds: str) -> np.ndarray:
+    if isinstance(value, tuple):
+        raise TypeError(f"`{name}` must be a list or an array, got the range {value}.")
+    values = checks.array(name, value)
+    if values.dtype.kind not in kinds:
+        raise TypeError(f"`{name}` must hold {'real ' * ('c' not in kinds)}numbers, got {value!r}.")
+    if values.ndim != 1 or not np.isfinite(values).all() or not values.any():
+        raise ValueError(f"`{name}` must be flat, finite and not all zero, got {value!r}.")
+    return values
+
+
+@register
+class Multipath(Impairment):
+    r"""Echoes one sample apart: with fixed gains, or with Rayleigh gains drawn per example.
+
+    .. math:: y_k = \sum_{l=0}^{L-1} c_l \, x_{k-l}, \qquad
+              c_l \sim \mathcal{CN}\big(0, \, p_l / \textstyle\sum_i p_i\big)
+
+    `[..., n]` gives a complex `[..., n]`. No noise is added. With `returns_state`, the result is
+    `(y, {"taps": c})`. If `frame` is given too, the input must be what an `OFDMModulator` sends,
+    and `"h"` holds the gain of each symbol that an `OFDMDemodulator` returns. In a `Link` it
+    reaches an `LMMSEEqualizer`. It is exact if the echoes end within the prefix.
+
+    Args:
+        taps: Fixed gains :math:`c_l`, real or complex, which are not normalised.
+        powers: Or the paths' relative mean powers :math:`p_l`, not in dB.
+        padding: `"causal"` cuts off the echoes of the last samples. `"full"` keeps them, and
+            gives `[..., n + L - 1]`.
+        returns_state: Whether to tell the gains, for a receiver that knows them perfectly.
+        frame: The `OFDMFrame` on whose subcarriers to tell them.
+        seed: Fixes the sequence of draws.
+
+    Example:
+        >>> e2e.Multipath([1, 0.5j])([2.0, 0.0, 4.0]).numpy()
+        array([2.+0.j, 0.+1.j, 4.+0.j], dtype=complex64)
+    """
+
+    def __init__(
+        self,
+        taps: Any = None,
+        *,
+        powers: Any = None,
+        padding: str = "causal",
+        returns_state: bool = False,
+        frame: OFDMFrame | None = None,
+        seed: int | None = None,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(seed=seed, **kwargs)
+        if (taps is None) == (powers is None):
+            given = "neither" if taps is None else "both"
+            raise ValueError(f"`Multipath` needs either `taps` or `powers`, got {given}.")
+        self.taps = None if taps is None else _profile("taps", taps, "fiuc").astype(complex)
+        self.powers = None if powers is None else _profile("powers", powers, "fiu").astype(float)
+        if self.powers is not None and self.powers.min() < 0:
+            raise ValueError(f"`powers` must be at least 0, and not in dB, got {powers!r}.")
+        self.padding = checks.choice("padding", padding, ("causal", "full"))
+        self.returns_state = checks.flag("returns_state", returns_state)
+        self.frame = None if frame is None else checks.instance("frame", frame, OFDMFrame)
+
+    def call(self, x: tf.Tensor) -> Any:
+        x = as_complex(self._signal(x))
+        taps = self._draw_taps(x)
+        last = taps.shape[-1] - 1
+        present = np.flatnonzero(self.powers if self.taps is None else self.taps).tolist()
+        y = tf.add_n([pad_last(taps[..., d, tf.newaxis] * x, d, last - d) for d in present])
+        if self.padding == "causal":
+            y = y[..., : shape_of(x)[-1]]
+        if not self.returns_state:
+            return y
+        if self.frame is None:
+            return y, {"taps": taps}
+        return y, {"taps": taps, "h": _subcarrier_gains(taps, x, self.frame)}
+
+    def _draw_taps(self, x: tf.Tensor) -> tf.Tensor:
+        gains: Any = self.taps if self.powers is None else np.sqrt(self.powers / self.powers.sum())
+        taps = tf.broadcast_to(tf.constant(gains, x.dtype), [*shape_of(x)[:-1], len(gains)])
+        return taps if self.powers is None else taps * white_noise(taps, self.seed_generator)
+
+    def _setting(self, name: str) -> Any:
+        if name == "taps" and self.taps is not None:  # JSON has no complex numbers.
+            return np.stack([self.taps.real, self.taps.imag], -1)
+        return super()._setting(name)
+
+    @classmethod
+    def from_config(cls, config: dict[str, Any]) -> Any:
+        if config.get("taps") is not None:
+            config = {**config, "taps": np.array(config["taps"]) @ np.array([1, 1j])}
+        return super().from_config(config)
+
+
+def _subcarrier_gains(taps: tf.Tensor, x: tf.Tensor, frame: OFDMFrame) -> tf.Tensor:
+    """The frequency response, once for each OFDM symbol in `x`."""
+    period = frame.fft_size + frame.prefix
+    rows = shape_of(last_axis("x", x, multiple_of=period))[-1] // period
+    turns = np.outer(np.arange(taps.shape[-1]), frame.frequencies) / frame.fft_size
+    response = tf.tensordot(taps, tf.constant(np.exp(-2j * np.pi * turns), taps.dtype), 1)
+    return _each(response, rows, -2)
