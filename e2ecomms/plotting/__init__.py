@@ -2,5 +2,13 @@
 
 from .constellations import plot_constellation, plot_decision_regions
 from .curves import plot_error_rates
+from .eye import plot_eye
+from .spectrum import plot_spectrum
 
-__all__ = ["plot_constellation", "plot_decision_regions", "plot_error_rates"]
+__all__ = [
+    "plot_constellation",
+    "plot_decision_regions",
+    "plot_error_rates",
+    "plot_eye",
+    "plot_spectrum",
+]
