@@ -42,7 +42,13 @@ from .modulation import (
     SymbolDemapper,
     relabel,
 )
-from .plotting import plot_constellation, plot_decision_regions, plot_error_rates
+from .plotting import (
+    plot_constellation,
+    plot_decision_regions,
+    plot_error_rates,
+    plot_eye,
+    plot_spectrum,
+)
 from .plotting.exit import plot_exit_chart, plot_exit_curves
 from .radio import (
     EmulatedRadio,
@@ -68,7 +74,18 @@ from .systems import BitwiseAutoencoder, Link, SymbolwiseAutoencoder, coded_link
 from .systems.correlated import BPCNN, SoftBPCNN
 from .systems.idd import IDDAutoencoder
 from .systems.model_free import Exploration, OnlineTuner, ReinforceTrainer
-from .waveforms.impairments import CFO, SFO, PhaseOffset, TimingOffset
+from .waveforms.impairments import (
+    CFO,
+    SFO,
+    IQImbalance,
+    Multipath,
+    PhaseNoise,
+    PhaseOffset,
+    PowerAmplifier,
+    Quantizer,
+    RayleighFading,
+    TimingOffset,
+)
 from .waveforms.ofdm import (
     ChannelEstimator,
     LMMSEEqualizer,
@@ -128,6 +145,7 @@ __all__ = [
     "GaussianPrior",
     "IDDAutoencoder",
     "IDDReceiver",
+    "IQImbalance",
     "Interleaver",
     "LDPCCode",
     "LDPCEncoder",
@@ -135,6 +153,7 @@ __all__ = [
     "Link",
     "Mapper",
     "MarkovNoise",
+    "Multipath",
     "NeuralConstellation",
     "NeuralDemapper",
     "NormalityLoss",
@@ -143,14 +162,18 @@ __all__ = [
     "OFDMModulator",
     "OnlineTuner",
     "PeakPowerConstraint",
+    "PhaseNoise",
     "PhaseOffset",
     "PilotInserter",
     "PinkNoise",
     "PolarCode",
     "PolarDecoder",
     "PolarEncoder",
+    "PowerAmplifier",
     "PreambleInserter",
+    "Quantizer",
     "RRCFilter",
+    "RayleighFading",
     "Recording",
     "ReinforceTrainer",
     "Scrambler",
@@ -186,6 +209,8 @@ __all__ = [
     "plot_error_rates",
     "plot_exit_chart",
     "plot_exit_curves",
+    "plot_eye",
+    "plot_spectrum",
     "pretrained",
     "pretrained_info",
     "random_bits",
