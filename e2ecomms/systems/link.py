@@ -15,6 +15,10 @@ from .energy import energy_per_bit, fingerprint
 from .export import export_with
 
 
+def _in_replica() -> bool:
+    return tf.distribute.has_strategy() and not tf.distribute.in_cross_replica_context()
+
+
 @register
 class Link(System):
     r"""A whole link from bits to LLRs, which works out the noise for an Eb/N0 by itself.
@@ -109,6 +113,8 @@ class Link(System):
         ebno_db = self.ebno_db if ebno_db is None else ebno_db
         if ebno_db is None:
             return None
+        if self._measured_for is None and tf.executing_eagerly() and not _in_replica():
+            self.calibrate()  # `send` on a link that has not been called yet.
         if tf.is_tensor(ebno_db):
             ebno_db = as_real("ebno_db", ebno_db, "float64")
             require(tf.math.is_finite(ebno_db), ebno_db, "`ebno_db` must be finite")
@@ -130,8 +136,7 @@ class Link(System):
 
     def __call__(self, bits: Any, *args: Any, **kwargs: Any) -> Any:
         moved = not kwargs.get("training") and self.transmitter.only_layers
-        in_replica = tf.distribute.has_strategy() and not tf.distribute.in_cross_replica_context()
-        if (moved or self._measured_for is None) and not in_replica:
+        if (moved or self._measured_for is None) and not _in_replica():
             self.calibrate()
         return super().__call__(bits, *args, **kwargs)
 

@@ -208,3 +208,8 @@ def test_a_file_from_a_later_release_is_refused(tmp_path):
 def test_bad_input_is_named(call, error, text):
     with pytest.raises(error, match=text):
         call(uncoded(e2e.Constellation.qam(2), 4))
+
+
+def test_send_on_a_new_link_uses_the_measured_energy():
+    link = uncoded(e2e.Constellation.qam(4), 4)
+    assert float(link.send(np.zeros((1, 4)), 10.0)[1]["no"]) == pytest.approx(0.025)
