@@ -128,7 +128,8 @@ class Multipath(Impairment):
         x = as_complex(self._signal(x))
         taps = self._draw_taps(x)
         last = taps.shape[-1] - 1
-        present = np.flatnonzero(self.powers if self.taps is None else self.taps).tolist()
+        profile: Any = self.powers if self.taps is None else self.taps
+        present = np.flatnonzero(profile).tolist()
         y = tf.add_n([pad_last(taps[..., d, tf.newaxis] * x, d, last - d) for d in present])
         if self.padding == "causal":
             y = y[..., : shape_of(x)[-1]]
