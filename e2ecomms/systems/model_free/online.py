@@ -10,7 +10,8 @@ from ...core.layer import System, register
 from ...core.snr import checked_no
 from ...receivers.idd import IDDReceiver
 from ..chain import Chain, SideValues
-from .steps import record_loss, replica_loss, run, taken_by
+from ..steps import record_loss, replica_loss
+from .steps import run, taken_by
 
 
 @register
@@ -64,7 +65,7 @@ class OnlineTuner(System):
 
     def train_step(self, data: Any) -> dict[str, Any]:
         with tf.GradientTape() as tape:
-            loss = replica_loss(self, self._loss_on(data, True), self.receiver.losses)
+            loss = replica_loss(self.optimizer, self._loss_on(data, True), self.receiver.losses)
         last = self.receiver[-1]
         teacher = {id(weight) for weight in getattr(last, "decoder", last).weights}
         weights = [weight for weight in self.trainable_weights if id(weight) not in teacher]

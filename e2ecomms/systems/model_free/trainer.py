@@ -13,9 +13,10 @@ from ...modulation import Mapper, SymbolDemapper
 from ...receivers.idd import IDDReceiver
 from ..chain import SideValues, as_steps
 from ..link import Link
+from ..steps import record_loss, replica_loss
 from .baseline import beyond_baseline
 from .exploration import Exploration, SpreadOverFit
-from .steps import record_loss, replica_loss, run, taken_by
+from .steps import run, taken_by
 
 
 class _Batch(NamedTuple):
@@ -185,7 +186,7 @@ class ReinforceTrainer(Link):
             received = self._cross(sent.x, sent.side)
             with tf.GradientTape() as tape:
                 losses, output = self._receive(batch, sent, *received)
-                loss = replica_loss(self, tf.reduce_mean(losses), self.receiver.losses)
+                loss = replica_loss(self.optimizer, tf.reduce_mean(losses), self.receiver.losses)
             weights = self.receiver.trainable_weights
             found = dict(zip(map(id, weights), tape.gradient(loss, weights), strict=True))
             own = [weight for weight in weights if id(weight) not in shared]
@@ -194,7 +195,9 @@ class ReinforceTrainer(Link):
 
         for _ in range(self.transmitter_steps if sending else 0):
             with tf.GradientTape() as tape:
-                loss = replica_loss(self, self._surrogate(tape, batch), self.transmitter.losses)
+                loss = replica_loss(
+                    self.optimizer, self._surrogate(tape, batch), self.transmitter.losses
+                )
             # A weight of both ends, like the points of an exact demapper, gets both parts at once.
             parts = zip(tape.gradient(loss, sending), map(found.get, map(id, sending)), strict=True)
             update([_total(*pair) for pair in parts], sending)
