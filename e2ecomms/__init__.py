@@ -18,6 +18,7 @@ from .codes.interleaving import Deinterleaver, Descrambler, Interleaver, Scrambl
 from .codes.ldpc import BPDecoder, LDPCCode, LDPCEncoder
 from .codes.polar import CRCDecoder, CRCEncoder, PolarCode, PolarDecoder, PolarEncoder
 from .codes.turbo import TurboCode, TurboDecoder, TurboEncoder
+from .codes.turboae import TurboAEDecoder, TurboAEEncoder, TurboAETrellisDecoder
 from .core import BMI, BitErrorRate, BlockErrorRate, ebno_to_no, kernel_info, random_bits
 from .design import (
     DegreeDistribution,
@@ -74,6 +75,7 @@ from .systems import BitwiseAutoencoder, Link, SymbolwiseAutoencoder, coded_link
 from .systems.correlated import BPCNN, SoftBPCNN
 from .systems.idd import IDDAutoencoder
 from .systems.model_free import Exploration, OnlineTuner, ReinforceTrainer
+from .systems.turboae import TurboAE, TurboAELesson
 from .waveforms.impairments import (
     CFO,
     SFO,
@@ -184,6 +186,11 @@ __all__ = [
     "Synchronizer",
     "TimingOffset",
     "TrellisDecoder",
+    "TurboAE",
+    "TurboAEDecoder",
+    "TurboAEEncoder",
+    "TurboAELesson",
+    "TurboAETrellisDecoder",
     "TurboCode",
     "TurboDecoder",
     "TurboEncoder",

@@ -1,0 +1,93 @@
+"""The neural decoder of TurboAE."""
+
+from typing import Any
+
+import tensorflow as tf
+
+from ...core import checks
+from ...core.layer import Brick, register
+from ...core.tensors import as_tensor, from_rows
+from ..rows import resized
+from .blocks import GatedBlock, PlainBlock, checked_sizes
+from .layout import checked_interleaver, component_views, handed_on
+
+
+@register
+class TurboAEDecoder(Brick):
+    r"""Decode with networks that take turns on the plain and on the interleaved order.
+
+    .. math:: e = g_1(y_1, y_2, p) - p, \qquad
+              \pi(p^\text{next}) = g_2(\pi(y_1), y_3, \pi(e)) - \pi(e)
+
+    Real `y` `[..., 3 k]` gives LLRs `[..., k]`, the first output of the last :math:`g_2`. The prior
+    :math:`p` starts at zero. Like the paper's, the decoder is not told the noise: it accepts `no`
+    and ignores it. No weight depends on `k`. The defaults are those of Jiang et al.
+
+    Args:
+        k: Bits per block. By default the interleaver's length, or 100.
+        interleaver: The encoder's, with the same default.
+        iterations: How many turns each of the two halves gets.
+        features: How many numbers a turn hands on for each bit.
+        shared: Whether one pair of networks serves all iterations.
+        block: `"cnn"` or `"gru"` as in the paper. `"gated"` is a GRU with a product of two dense
+            layers behind it, which a CPU can train in minutes with `TurboAELesson`.
+        depth: Layers in each network.
+        width: Filters or units in each layer.
+        kernel_size: The length of the filters, an odd number.
+        native: Whether the C++ kernel may run the GRUs.
+
+    Example:
+        >>> decoder = e2e.TurboAEDecoder()
+        >>> decoder(np.zeros((2, 300))).shape, decoder.count_params()
+        (TensorShape([2, 100]), 2453656)
+    """
+
+    def __init__(
+        self,
+        k: int | None = None,
+        *,
+        interleaver: Any = None,
+        iterations: int = 6,
+        features: int = 5,
+        shared: bool = False,
+        block: str = "cnn",
+        depth: int = 5,
+        width: int = 100,
+        kernel_size: int = 5,
+        native: bool = True,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        self.interleaver = checked_interleaver(k, interleaver, self.dtype)
+        self.k = self.interleaver.n
+        self.iterations = checks.integer("iterations", iterations, high=256)
+        self.features = checks.integer("features", features, high=4096)
+        self.shared = checks.flag("shared", shared)
+        self.block = checks.choice("block", block, ("cnn", "gru", "gated"))
+        self.depth, self.width, self.kernel_size = sizes = checked_sizes(depth, width, kernel_size)
+        self.native = checks.flag("native", native)
+        width = self.features
+        self.blocks = [
+            GatedBlock(width, outputs, sizes, native, dtype=self.dtype)
+            if block == "gated"
+            else PlainBlock(block, 2 + width, outputs, sizes, native, dtype=self.dtype)
+            for outputs in ([width] * 2 if shared else [width] * (2 * self.iterations - 1) + [1])
+        ]
+        self.built = True
+
+    def posterior(self, turn: int, view: tf.Tensor, prior: tf.Tensor) -> tf.Tensor:
+        """One network's output from its two streams `[rows, k, 2]` and `[rows, k, features]`."""
+        return self.blocks[turn % len(self.blocks)](tf.concat([view, prior], -1))
+
+    def call(self, y: tf.Tensor, no: Any = None) -> tf.Tensor:
+        views = component_views(y, self.interleaver, self.compute_dtype)
+        prior = tf.tile(tf.zeros_like(views[0][..., :1]), [1, 1, self.features])
+        last = 2 * self.iterations - 1
+        for turn in range(last):
+            extrinsic = self.posterior(turn, views[turn % 2], prior) - prior
+            prior = handed_on(extrinsic, self.interleaver, turn)
+        llr = handed_on(self.posterior(last, views[1], prior)[..., 0], self.interleaver, last)
+        return from_rows(llr, as_tensor(y))
+
+    def compute_output_shape(self, y_shape: tuple) -> tuple:
+        return resized("y", y_shape, 3 * self.k, self.k)

@@ -1,0 +1,142 @@
+"""The encoder of TurboAE."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+
+from ...core import checks
+from ...core.bits import draw_bits, label_bits
+from ...core.layer import Brick, register
+from ...core.tensors import as_bits, as_rows, from_rows, last_axis, merge_last
+from ..rows import resized
+from .blocks import PlainBlock, checked_sizes
+from .layout import checked_interleaver
+
+_MOMENTUM = 0.9
+_PROBE_BITS = 2**15
+_WIDEST_WINDOW = 13
+
+
+@tf.custom_gradient
+def _straight_through_sign(x: tf.Tensor) -> tuple[tf.Tensor, Callable]:
+    sign = 2 * tf.cast(x >= 0, x.dtype) - 1
+    return sign, lambda upstream: upstream * tf.cast(tf.abs(x) <= 1, x.dtype)
+
+
+@register
+class TurboAEEncoder(Brick):
+    r"""Encode at rate 1/3 with three small networks, the third on the interleaved bits.
+
+    .. math:: b = \left(f_1(u), \; f_2(u), \; f_3(\pi(u))\right), \qquad x = \frac{b - \mu}{\sigma}
+
+    Bits `[..., k]` give real symbols `[..., 3 k]` of zero mean and unit energy. Stream j is
+    `x[..., j::3]`, as in `TurboCode`. With `training=True`, :math:`\mu` and :math:`\sigma` are the
+    batch's. Otherwise they are stored, so a codeword never depends on its batch. No weight
+    depends on `k`. The defaults are those of Jiang et al.
+
+    Args:
+        k: Bits per block. By default the interleaver's length, or 100.
+        interleaver: :math:`\pi`, as an `Interleaver` or a permutation. By default the paper's,
+            `Interleaver.random(k, seed=0)`.
+        binary: Whether to send the sign of :math:`x`. Its gradient is 1 where :math:`|x| \le 1`.
+        block: `"cnn"` for convolutions with zero padding, `"gru"` for bidirectional GRUs.
+        depth: Layers in each network.
+        width: Filters or units in each layer.
+        kernel_size: The length of the filters, an odd number.
+        native: Whether the C++ kernel may run the GRUs.
+
+    Example:
+        >>> x = e2e.TurboAEEncoder(20, binary=True)(np.zeros((4, 20)))
+        >>> x.shape, set(np.abs(x).flat) == {1}
+        (TensorShape([4, 60]), True)
+    """
+
+    def __init__(
+        self,
+        k: int | None = None,
+        *,
+        interleaver: Any = None,
+        binary: bool = False,
+        block: str = "cnn",
+        depth: int = 2,
+        width: int = 100,
+        kernel_size: int = 5,
+        native: bool = True,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        self.interleaver = checked_interleaver(k, interleaver, self.dtype)
+        self.k = self.interleaver.n
+        self.binary = checks.flag("binary", binary)
+        self.block = checks.choice("block", block, ("cnn", "gru"))
+        self.depth, self.width, self.kernel_size = sizes = checked_sizes(depth, width, kernel_size)
+        self.native = checks.flag("native", native)
+        self.branches = [PlainBlock(block, 1, 1, sizes, native, dtype=self.dtype) for _ in range(3)]
+        self.statistics = self.add_weight(
+            (2,), "ones", trainable=False, aggregation="mean", name="statistics"
+        )
+        self.built = True
+        self.freeze_statistics()
+
+    @property
+    def window(self) -> int:
+        """On how many neighbouring bits a symbol of a `"cnn"` encoder depends."""
+        if self.block != "cnn":
+            raise ValueError(f"Only `block='cnn'` has a window of bits, got {self.block!r}.")
+        return self.depth * (self.kernel_size - 1) + 1
+
+    def freeze_statistics(self) -> None:
+        """Measure and store the mean and deviation for the present weights, on fixed random bits.
+
+        `TurboAE.fit` does this after each epoch. Other training keeps a moving average.
+        """
+        with tf.init_scope():
+            bits = draw_bits(-(-_PROBE_BITS // self.k), self.k, tf.constant([0, 0]))
+            bits = tf.cast(bits, self.compute_dtype)
+            self.statistics.assign(_statistics(self._streams(bits, self.interleaver(bits))))
+
+    def tables(self, training: Any = None) -> tf.Tensor:
+        """All that a `"cnn"` encoder can send, as `[k, 2**window, 3]`.
+
+        Entry `[t, w]` is for the bits `w` centred on position `t`, the first most significant, and
+        for the third stream in interleaved order. Bits beyond the block's ends make no difference.
+        """
+        if (window := self.window) > _WIDEST_WINDOW:
+            raise ValueError(
+                f"`window` must be at most {_WIDEST_WINDOW} for tables, got {window}. "
+                "Lower `depth` or `kernel_size`."
+            )
+        # Among all blocks of this period, each position meets each pattern once.
+        patterns, places = label_bits(window).astype(int), np.arange(self.k)
+        bits = tf.constant(patterns[:, places % window], self.compute_dtype)
+        x = tf.transpose(self._constrained(self._streams(bits, bits), training), [1, 0, 2])
+        within_period = (places[:, None] - window // 2 + np.arange(window)) % window
+        return tf.gather(x, 2 ** (window - 1 - within_period) @ patterns.T, batch_dims=1)
+
+    def call(self, bits: tf.Tensor, training: Any = None) -> tf.Tensor:
+        bits = last_axis("bits", as_bits("bits", bits, self.compute_dtype), self.k)
+        rows = as_rows(bits)
+        x = self._constrained(self._streams(rows, self.interleaver(rows)), training)
+        return from_rows(merge_last(x), bits)
+
+    def compute_output_shape(self, input_shape: tuple) -> tuple:
+        return resized("bits", input_shape, self.k, 3 * self.k)
+
+    def _streams(self, bits: tf.Tensor, shuffled: tf.Tensor) -> tf.Tensor:
+        inputs = zip(self.branches, (bits, bits, shuffled), strict=True)
+        return tf.nn.elu(tf.concat([branch(2 * u[..., None] - 1) for branch, u in inputs], -1))
+
+    def _constrained(self, streams: tf.Tensor, training: Any) -> tf.Tensor:
+        statistics = tf.convert_to_tensor(self.statistics)
+        if training and self.trainable:
+            stored, statistics = statistics, _statistics(streams)
+            self.statistics.assign(_MOMENTUM * stored + (1 - _MOMENTUM) * statistics)
+        x = (streams - statistics[0]) / statistics[1]
+        return _straight_through_sign(x) if self.binary else x
+
+
+def _statistics(streams: tf.Tensor) -> tf.Tensor:
+    mean, variance = tf.nn.moments(streams, [0, 1, 2])
+    return tf.stack([mean, tf.sqrt(variance + 1e-12)])

@@ -1,0 +1,93 @@
+"""A bidirectional GRU that is quick to train on a CPU."""
+
+from collections.abc import Callable
+from typing import Any
+
+import keras
+import numpy as np
+import tensorflow as tf
+
+from ...core.layer import Brick
+from ...core.native import Kernel, call_numpy, threads
+
+_KERNEL = Kernel(__file__, "gru_kernel")
+
+
+class BidirectionalGRU(Brick):
+    r"""Two gated recurrent units (Cho et al. 2014), of which the second runs backwards.
+
+    .. math::
+        (z, r) = \sigma(W_{z,r} x_t + U_{z,r} h), \quad c = \tanh(W_c x_t + r \odot U_c h), \quad
+        h \leftarrow z \odot h + (1 - z) \odot c
+
+    `[rows, steps, inputs]` gives `[rows, steps, 2 * units]`. It computes what
+    `keras.layers.Bidirectional(keras.layers.GRU(units))` does. Each matrix ends in its bias.
+    """
+
+    def __init__(self, inputs: int, units: int, native: bool, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.native = native
+        start = keras.initializers.RandomUniform(-(units**-0.5), units**-0.5)
+        self.kernel = self.add_weight((2, inputs + 1, 3 * units), start, name="kernel")
+        start = keras.initializers.RandomUniform(-(units**-0.5), units**-0.5)
+        self.recurrent = self.add_weight((2, units + 1, 3 * units), start, name="recurrent")
+        self.built = True
+
+    def call(self, x: tf.Tensor) -> tf.Tensor:
+        run = _accelerated if self.native and _KERNEL.serves(x.dtype) else definition
+        return run(x, tf.convert_to_tensor(self.kernel), tf.convert_to_tensor(self.recurrent))
+
+
+def definition(x: tf.Tensor, kernel: tf.Tensor, recurrent: tf.Tensor) -> tf.Tensor:
+    """Both directions in one loop."""
+    from_x = tf.einsum("rti,dig->tdrg", x, kernel[:, :-1]) + kernel[:, -1:]
+    from_x = tf.stack([from_x[:, 0], from_x[::-1, 1]], 1)
+    weights, biases = recurrent[:, :-1], recurrent[:, -1:]
+
+    def advance(state: tf.Tensor, given: tf.Tensor) -> tf.Tensor:
+        a, b = tf.split(given, 3, -1), tf.split(state @ weights + biases, 3, -1)
+        candidate = tf.tanh(a[2] + tf.sigmoid(a[1] + b[1]) * b[2])
+        return candidate + tf.sigmoid(a[0] + b[0]) * (state - candidate)
+
+    states = tf.scan(advance, from_x, tf.zeros_like(from_x[0, ..., : weights.shape[1]]))
+    return tf.transpose(tf.concat([states[:, 0], states[::-1, 1]], -1), [1, 0, 2])
+
+
+@tf.custom_gradient
+def _accelerated(*inputs: tf.Tensor) -> tuple[tf.Tensor, Callable]:
+    x, _, recurrent = inputs
+    spec = tf.TensorSpec([*x.shape[:2], 2 * (recurrent.shape[1] - 1)])
+
+    def gradient(upstream: tf.Tensor) -> list[tf.Tensor]:
+        specs = [tf.TensorSpec(tensor.shape) for tensor in inputs]
+        return call_numpy(_backward, [*inputs, tf.convert_to_tensor(upstream)], specs)
+
+    return call_numpy(_forward, inputs, [spec])[0], gradient
+
+
+def _arguments(x: np.ndarray, kernel: np.ndarray, recurrent: np.ndarray) -> tuple[Any, ...]:
+    units = recurrent.shape[1] - 1
+    if (kernel.shape, recurrent.shape) != (
+        (2, x.shape[2] + 1, 3 * units),
+        (2, units + 1, 3 * units),
+    ):
+        raise ValueError(f"Weights of shape {kernel.shape} do not fit an input of shape {x.shape}.")
+    return x, *x.shape, units, kernel, recurrent, threads()
+
+
+def _forward(x: np.ndarray, kernel: np.ndarray, recurrent: np.ndarray) -> list[np.ndarray]:
+    y = np.empty((*x.shape[:2], 2 * (recurrent.shape[1] - 1)), np.float32)
+    _KERNEL("gru", *_arguments(x, kernel, recurrent), y)
+    return [y]
+
+
+def _backward(
+    x: np.ndarray, kernel: np.ndarray, recurrent: np.ndarray, upstream: np.ndarray
+) -> list[np.ndarray]:
+    lanes = np.zeros(1, np.int64)
+    _KERNEL("gru_lanes", lanes)
+    groups = -(-len(x) // lanes[0])
+    shapes = [(2, *x.shape), (groups, *kernel.shape), (groups, *recurrent.shape)]
+    parts = [np.empty(shape, np.float32) for shape in shapes]
+    _KERNEL("gru_gradient", *_arguments(x, kernel, recurrent), upstream, *parts)
+    return [part.sum(0) for part in parts]

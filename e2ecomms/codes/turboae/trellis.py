@@ -1,0 +1,95 @@
+"""Turbo decoding of a learned encoder, by BCJR on its tables."""
+
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+
+from ...core import checks
+from ...core.layer import Brick, register
+from ...core.snr import checked_no, resolve_no
+from ...core.tensors import as_real, from_rows, merge_last, shape_of
+from ..convolutional import TrellisDecoder
+from ..rows import limited, resized
+from .encoder import TurboAEEncoder
+from .layout import component_views, handed_on
+
+_EXTRINSIC_LIMIT = 1e6
+
+
+@register
+class TurboAETrellisDecoder(Brick):
+    r"""Decode a `TurboAEEncoder` with two BCJR decoders that take turns, and no further weights.
+
+    .. math:: e = \mathrm{BCJR}(y_1, y_2, p) - p, \qquad
+              \pi(p^\text{next}) = \mathrm{BCJR}(y_3, \pi(e)) - \pi(e)
+
+    A convolutional encoder's symbols depend on `encoder.window` bits, so each half is a trellis of
+    `2**(window - 1)` states. `(y, no)` with real `y` `[..., 3 k]` gives LLRs `[..., k]`, for
+    Gaussian noise. The gradient reaches the encoder's weights, so it can be trained with no
+    neural decoder.
+
+    Args:
+        encoder: A `TurboAEEncoder` with `block="cnn"`. `depth=2, kernel_size=3` gives 16 states.
+        iterations: How many turns each of the two halves gets.
+        no: The noise variance to use when a call gives none.
+        native: Whether the C++ kernel may take the forward pass.
+
+    Example:
+        >>> encoder = e2e.TurboAEEncoder(8, width=8, kernel_size=3)
+        >>> x = encoder([0, 1, 1, 0, 1, 0, 0, 0])
+        >>> (e2e.TurboAETrellisDecoder(encoder)(x, 1e-4) > 0).numpy().astype(int)
+        array([0, 1, 1, 0, 1, 0, 0, 0])
+    """
+
+    def __init__(
+        self,
+        encoder: TurboAEEncoder,
+        iterations: int = 6,
+        *,
+        no: Any = None,
+        native: bool = True,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**{"dtype": getattr(encoder, "dtype", None), **kwargs})
+        self.encoder = checks.instance("encoder", encoder, TurboAEEncoder)
+        self.iterations = checks.integer("iterations", iterations, high=256)
+        self.no = checked_no(no)
+        self.native = checks.flag("native", native)
+        with tf.init_scope():
+            states = encoder.tables().shape[1] // 2
+        next_state = np.arange(2 * states).reshape(states, 2) % states
+        self.bcjr = TrellisDecoder(next_state, native=native, dtype=self.dtype)
+        self.built = True
+
+    def posterior(
+        self, turn: int, view: tf.Tensor, prior: tf.Tensor, no: tf.Tensor, tables: tf.Tensor
+    ) -> tf.Tensor:
+        """One half's LLRs `[rows, k]`, from its streams and their `no`, both `[rows, k, 2]`."""
+        if turn % 2:  # The first stream has told the first half all that it knows.
+            view, no, tables = view[..., 1:], no[..., 1:], tables[..., 2:]
+        else:
+            tables = tables[..., :2]
+        # A symbol is sent once the last bit of its window has come.
+        k, delay = self.encoder.k, self.encoder.window // 2
+        late = [[0, 0], [delay, 0], [0, 0]]
+        outputs = tf.reshape(
+            tf.pad(tables, [[delay, 0], [0, 0], [0, 0]]), [k + delay, -1, 2, tables.shape[-1]]
+        )
+        y, no = merge_last(tf.pad(view, late)), merge_last(tf.pad(no, late, constant_values=1))
+        return self.bcjr(y, no, prior=tf.pad(prior, [[0, 0], [0, delay]]), outputs=outputs)[:, :k]
+
+    def call(self, y: tf.Tensor, no: Any = None, training: Any = None) -> tf.Tensor:
+        y, interleaver = as_real("y", y, self.compute_dtype), self.encoder.interleaver
+        views = component_views(y, interleaver, self.compute_dtype)
+        no = tf.broadcast_to(resolve_no(self, no, y), shape_of(y))
+        noises = component_views(no, interleaver, self.compute_dtype)
+        tables = tf.cast(self.encoder.tables(training), y.dtype)
+        prior = tf.zeros_like(views[0][..., 0])
+        for turn in range(2 * self.iterations):
+            llr = self.posterior(turn, views[turn % 2], prior, noises[turn % 2], tables)
+            prior = handed_on(limited(llr - prior, _EXTRINSIC_LIMIT), interleaver, turn)
+        return from_rows(handed_on(llr, interleaver, 1), y)
+
+    def compute_output_shape(self, y_shape: tuple) -> tuple:
+        return resized("y", y_shape, 3 * self.encoder.k, self.encoder.k)

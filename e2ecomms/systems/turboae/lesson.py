@@ -1,0 +1,126 @@
+"""Teaching a neural decoder what BCJR would say: the quick way to train TurboAE's decoder."""
+
+from typing import Any
+
+import keras
+import tensorflow as tf
+
+from ...channels import AWGN
+from ...codes.turboae import TurboAEDecoder, TurboAEEncoder, TurboAETrellisDecoder
+from ...codes.turboae.layout import component_views
+from ...core import checks
+from ...core.layer import register
+from ...core.seeds import draw_range
+from ...core.tensors import as_bits, as_rows, last_axis, shape_of
+from ...design import GaussianPrior
+from ..link import Link
+from ..steps import record_loss, replica_loss
+from .autoencoder import check_pair
+
+
+def _divergence(teacher: tf.Tensor, student: tf.Tensor) -> tf.Tensor:
+    """The mean Kullback-Leibler divergence between bits with these LLRs."""
+    gap = tf.nn.softplus(student) - tf.nn.softplus(teacher)
+    return tf.reduce_mean(gap - tf.sigmoid(teacher) * (student - teacher))
+
+
+@register
+class TurboAELesson(Link):
+    r"""Train each half of a neural decoder alone, to give what BCJR gives on the same input.
+
+    .. math:: \mathcal{L} = \sum_\text{halves} \mathrm{KL}(e^\star \| e)
+              + \mathrm{KL}(e^\star + p \| e + p)
+
+    :math:`e^\star` is the extrinsic LLR of `TurboAETrellisDecoder` and :math:`e` the network's. The
+    prior :math:`p` is a `GaussianPrior`, as in the component training of Clausius et al. (2021), so
+    a step runs two networks and not twelve. The loss is built in, and the encoder stays as it is.
+    Outside `fit` this is the `Link` of encoder, `AWGN` and decoder.
+
+    Args:
+        encoder: A `TurboAEEncoder` with `block="cnn"`.
+        decoder: A `TurboAEDecoder` with `shared=True` and `features=1`.
+        ebno_db: A number, or a range to draw from.
+        seed: Fixes the draws of Eb/N0, noise and priors.
+
+    Example:
+        >>> encoder = e2e.TurboAEEncoder(10, width=8, kernel_size=3)
+        >>> sizes = {"features": 1, "shared": True, "block": "gated", "depth": 1, "width": 8}
+        >>> decoder = e2e.TurboAEDecoder(10, **sizes)
+        >>> lesson = e2e.TurboAELesson(encoder, decoder)
+        >>> lesson.compile(keras.optimizers.Adam(0.01))
+        >>> losses = lesson.fit(e2e.random_bits(32, 10), steps_per_epoch=20, epochs=2, verbose=0)
+        >>> losses.history["loss"][1] < losses.history["loss"][0]
+        True
+    """
+
+    def __init__(
+        self,
+        encoder: TurboAEEncoder,
+        decoder: TurboAEDecoder,
+        *,
+        ebno_db: checks.Range = 2.2,
+        seed: int | None = None,
+        **kwargs: Any,
+    ) -> None:
+        teacher = TurboAETrellisDecoder(encoder)
+        check_pair(encoder, checks.instance("decoder", decoder, TurboAEDecoder))
+        if not decoder.shared or decoder.features != 1:
+            raise ValueError(
+                "`decoder` must have `shared=True` and `features=1` to hand on LLRs as BCJR does, "
+                f"got shared={decoder.shared} and features={decoder.features}."
+            )
+        seed = checks.seed(seed)
+        channel = AWGN(seed=None if seed is None else seed ^ 1, dtype=kwargs.get("dtype"))
+        super().__init__(
+            encoder, channel, decoder, num_bits=encoder.k, ebno_db=ebno_db, seed=seed, **kwargs
+        )
+        self._priors = GaussianPrior(seed=None if seed is None else seed ^ 2, dtype=self.dtype)
+        self._teacher = teacher
+
+    @property
+    def encoder(self) -> TurboAEEncoder:
+        return self.transmitter[0]
+
+    @property
+    def decoder(self) -> TurboAEDecoder:
+        return self.receiver[0]
+
+    def train_step(self, data: Any) -> dict[str, Any]:
+        bits, weights = self._bits(data), self.decoder.trainable_weights
+        with tf.GradientTape(watch_accessed_variables=False) as tape:
+            tape.watch([weight.value for weight in weights])
+            loss = self._loss_for(bits)
+            share = replica_loss(self.optimizer, loss)
+        self.optimizer.apply(tape.gradient(share, weights), weights)
+        return self._report(bits, loss)
+
+    def test_step(self, data: Any) -> dict[str, Any]:
+        bits = self._bits(data)
+        return self._report(bits, self._loss_for(bits))
+
+    def _bits(self, data: Any) -> tf.Tensor:
+        bits, _, sample_weight = keras.utils.unpack_x_y_sample_weight(data)
+        if sample_weight is not None:
+            raise ValueError("`sample_weight` must be left out, as the loss is built in.")
+        return as_rows(last_axis("bits", as_bits("bits", bits, self.dtype), self.num_bits))
+
+    def _loss_for(self, bits: tf.Tensor) -> tf.Tensor:
+        interleaver, tables, loss = self.encoder.interleaver, self.encoder.tables(), 0.0
+        y, side = self.send(bits)
+        views = component_views(y, interleaver, self.dtype)
+        no = tf.broadcast_to(tf.reshape(side["no"], [-1, 1, 1]), shape_of(views[0]))
+        for turn, sent in enumerate([bits, interleaver(bits)]):
+            prior = self._prior(sent)
+            wanted = self._teacher.posterior(turn, views[turn], prior, no, tables)
+            found = self.decoder.posterior(turn, views[turn], prior[..., None])[..., 0]
+            loss += _divergence(wanted - prior, found - prior) + _divergence(wanted, found)
+        return loss
+
+    def _prior(self, bits: tf.Tensor) -> tf.Tensor:
+        # Most turns of a real decoding have nearly complete information, so those come more often.
+        missing = draw_range((0.0, 1.0), tf.shape(bits)[:1], self.seed_generator, bits.dtype)
+        return self._priors(bits, 1 - tf.square(missing))
+
+    def _report(self, bits: tf.Tensor, loss: tf.Tensor) -> dict[str, Any]:
+        record_loss(self, loss, tf.shape(bits)[0])
+        return self.get_metrics_result()
