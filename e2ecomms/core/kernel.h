@@ -9,9 +9,14 @@
 #include <atomic>
 #include <cstdint>
 #include <exception>
+#include <mutex>
 #include <thread>
 #include <vector>
 
+#if defined(__linux__)
+#include <pthread.h>
+#include <sched.h>
+#endif
 #if defined(__SSE2__)
 #include <xmmintrin.h>
 #endif
@@ -41,6 +46,39 @@ public:
     bool take(int64_t& job) { return (job = taken.fetch_add(1, std::memory_order_relaxed)) < count; }
 };
 
+// Starts threads that run at once. Linux may queue a new thread behind its parent, and leave it there
+// for milliseconds while other processors idle. So it is barred from the parent's until it is running.
+class Starter {
+#if defined(__GLIBC__)
+    std::mutex barring;
+    cpu_set_t allowed, elsewhere;
+
+public:
+    Starter() {
+        if (sched_getaffinity(0, sizeof allowed, &allowed)) CPU_ZERO(&allowed);
+        elsewhere = allowed;
+        CPU_CLR(sched_getcpu(), &elsewhere);
+    }
+
+    // An empty set is refused, and the thread then stays as it was.
+    template <class Work>
+    std::thread start(Work work) {
+        const std::lock_guard lock(barring);
+        std::thread thread([this, work] {
+            { const std::lock_guard wait(barring); }
+            sched_setaffinity(0, sizeof allowed, &allowed);
+            work();
+        });
+        pthread_setaffinity_np(thread.native_handle(), sizeof elsewhere, &elsewhere);
+        return thread;
+    }
+#else
+public:
+    template <class Work>
+    std::thread start(Work work) { return std::thread(work); }
+#endif
+};
+
 // Runs `work()` on up to `threads` threads, the caller's among them. They share out `Jobs`, so the
 // result is complete even if no further thread can be started.
 template <class Work>
@@ -54,9 +92,11 @@ Status run_threads(int64_t threads, Work work) {
             out_of_memory = true;
         }
     };
+    Starter starter;
     std::vector<std::thread> others;
     try {
-        for (int64_t i = 1; i < threads; ++i) others.emplace_back(guarded);
+        others.reserve(std::max<int64_t>(threads - 1, 0));
+        for (int64_t i = 1; i < threads; ++i) others.push_back(starter.start(guarded));
     } catch (const std::exception&) {
     }
     guarded();
