@@ -16,19 +16,23 @@ inline Floats zip(Floats a, Floats b, std::integer_sequence<int, i...>) {
 #endif
 }
 
-[[gnu::always_inline]] inline void transpose(Floats (&block)[LANES]) {
+// Read as one row of floats, the first half goes to the even places and the second to the odd.
+template <int count>
+[[gnu::always_inline]] inline void interleave(Floats (&block)[count]) {
     constexpr auto lanes = std::make_integer_sequence<int, LANES>{};
-#pragma GCC unroll 4
-    for (int round = 1; round < LANES; round *= 2) {
-        Floats next[LANES];
+    Floats next[count];
 #pragma GCC unroll 8
-        for (int i = 0; i < LANES / 2; ++i) {
-            next[2 * i] = zip<0>(block[i], block[i + LANES / 2], lanes);
-            next[2 * i + 1] = zip<1>(block[i], block[i + LANES / 2], lanes);
-        }
-#pragma GCC unroll 16
-        for (int i = 0; i < LANES; ++i) block[i] = next[i];
+    for (int i = 0; i < count / 2; ++i) {
+        next[2 * i] = zip<0>(block[i], block[i + count / 2], lanes);
+        next[2 * i + 1] = zip<1>(block[i], block[i + count / 2], lanes);
     }
+#pragma GCC unroll 16
+    for (int i = 0; i < count; ++i) block[i] = next[i];
+}
+
+[[gnu::always_inline]] inline void transpose(Floats (&block)[LANES]) {
+#pragma GCC unroll 4
+    for (int round = 1; round < LANES; round *= 2) interleave(block);
 }
 
 // `put(i, vector)` for each i below `size`, with `rows[lane][i]` in each lane that has a row.
@@ -50,19 +54,27 @@ void from_rows(const float* const (&rows)[LANES], int64_t size, Put put) {
     }
 }
 
-// The reverse: `rows[lane][i] = from[i][lane]` for each lane that has a row.
-inline void to_rows(const Floats* from, int64_t size, float* const (&rows)[LANES]) {
+// The reverse: `rows[lane][i] = get(i)[lane]` for each lane that has a row.
+template <class Get>
+void to_rows(Get get, int64_t size, float* const (&rows)[LANES]) {
     int64_t i = 0;
     for (; i + LANES <= size; i += LANES) {
         Floats block[LANES];
 #pragma GCC unroll 16
-        for (int j = 0; j < LANES; ++j) block[j] = from[i + j];
+        for (int j = 0; j < LANES; ++j) block[j] = get(i + j);
         transpose(block);
 #pragma GCC unroll 16
         for (int lane = 0; lane < LANES; ++lane)
             if (rows[lane]) store(rows[lane] + i, block[lane]);
     }
-    for (; i < size; ++i)
+    for (; i < size; ++i) {
+        const Floats x = get(i);
         for (int lane = 0; lane < LANES; ++lane)
-            if (rows[lane]) rows[lane][i] = from[i][lane];
+            if (rows[lane]) rows[lane][i] = x[lane];
+    }
+}
+
+template <class Vector>
+void to_rows(Vector* from, int64_t size, float* const (&rows)[LANES]) {
+    to_rows([from](int64_t i) { return from[i]; }, size, rows);
 }

@@ -3,6 +3,7 @@
 import ctypes
 import functools
 import importlib.machinery
+import math
 import os
 import warnings
 from collections.abc import Callable, Sequence
@@ -153,6 +154,14 @@ class Kernel:
             raise error(f"The kernel `{function}` {text}.")
 
 
+def empty(shape: Sequence[int], dtype: Any = np.float32) -> np.ndarray:
+    """An array for a kernel's result. It lies on a 64-byte boundary, or a graph would copy it."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.empty(size + 64, np.uint8)
+    skip = -memory.ctypes.data % 64
+    return memory[skip : skip + size].view(dtype).reshape(shape)
+
+
 def call_numpy(
     function: Callable[..., Sequence[np.ndarray]],
     inputs: Sequence[tf.Tensor],
@@ -177,27 +186,33 @@ def accelerate(
     definition: Callable[..., Sequence[tf.Tensor]],
     inputs: Sequence[tf.Tensor],
     outputs: Sequence[tf.TensorSpec],
+    native_gradient: Callable[..., Sequence[np.ndarray]] | None = None,
 ) -> list[tf.Tensor]:
     """Take the values from `native` and the gradient from `definition`.
 
     Both map `inputs` to a sequence like `outputs`. The definition runs only when a gradient is
     asked for. It must not read variables: pass their values among the inputs.
+
+    `native_gradient` stands in for that gradient in the same way. It maps the inputs, followed by
+    the gradient of each output, to the gradient of each input.
     """
+
+    def pull_back(*given: tf.Tensor) -> list[tf.Tensor | None]:
+        # Copies, so that a tensor that was passed twice receives each gradient once.
+        tensors, upstream = [tf.identity(t) for t in given[: len(inputs)]], given[len(inputs) :]
+        with tf.GradientTape() as tape:
+            tape.watch([t for t in tensors if t.dtype.is_floating or t.dtype.is_complex])
+            results = definition(*tensors)
+        smooth = [i for i, spec in enumerate(outputs) if not spec.dtype.is_integer]
+        return tape.gradient([results[i] for i in smooth], tensors, [upstream[i] for i in smooth])
 
     @tf.custom_gradient
     def forward(*tensors: tf.Tensor) -> tuple[list[tf.Tensor], Callable[..., Any]]:
-        def backward(*upstream: tf.Tensor) -> list[tf.Tensor | None]:
-            watched = [t for t in tensors if t.dtype.is_floating or t.dtype.is_complex]
-            with tf.GradientTape() as tape:
-                tape.watch(watched)
-                results = definition(*tensors)
-            smooth = [i for i, spec in enumerate(outputs) if not spec.dtype.is_integer]
-            found = tape.gradient(
-                [results[i] for i in smooth], watched, [upstream[i] for i in smooth]
-            )
-            by_input = {id(t): gradient for t, gradient in zip(watched, found, strict=True)}
-            # `pop`: a tensor that was passed twice must receive its gradient once.
-            return [by_input.pop(id(t), None) for t in tensors]
+        def backward(*upstream: tf.Tensor) -> Sequence[tf.Tensor | None]:
+            if native_gradient is None:
+                return pull_back(*tensors, *upstream)
+            specs = [tf.TensorSpec(t.shape, t.dtype) for t in tensors]
+            return accelerate(native_gradient, pull_back, [*tensors, *upstream], specs)
 
         return call_numpy(native, tensors, outputs), backward
 

@@ -19,6 +19,7 @@ constexpr int LANES = 4;
 
 typedef float Floats __attribute__((vector_size(4 * LANES)));
 typedef int32_t Ints __attribute__((vector_size(4 * LANES)));  // Comparisons give 0 or -1 in these.
+typedef uint32_t Words __attribute__((vector_size(4 * LANES)));
 
 inline Floats splat(float x) { return x - Floats{}; }
 
@@ -55,16 +56,36 @@ inline bool any(Ints mask) {
 #endif
 }
 
-// exp(x) = 2^k exp(r) with |r| <= ln(2)/2, to about 3e-7 relative. x is clamped to [-87, 88].
-inline Floats vexp(Floats x) {
-    x = vclamp(x, -87.0f, 88.0f);
-    const float round = 12582912.0f;  // Adding 1.5 * 2^23 leaves the nearest integer in the low bits.
-    const Floats shifted = x * 1.44269504f + round, k = shifted - round;
-    const Floats r = x - k * 0.693359375f + k * 2.12194440e-4f;  // ln 2 in two parts.
+// Adding 1.5 * 2^23 leaves the nearest integer in the low bits.
+constexpr float ROUNDER = 12582912.0f;
+constexpr float LOG2_E = 1.44269504f;
+
+// x - k ln 2, with ln 2 in two parts.
+inline Floats less_octaves(Floats x, Floats k) { return x - k * 0.693359375f + k * 2.12194440e-4f; }
+
+// exp(r) for |r| <= ln(2)/2, to about 3e-7 relative.
+inline Floats exp_near_zero(Floats r) {
     Floats series = splat(1.0f / 720);
     for (float coefficient : {1.0f / 120, 1.0f / 24, 1.0f / 6, 0.5f, 1.0f, 1.0f})
         series = series * r + coefficient;
-    return series * (Floats)((((Ints)shifted + 127) & 0xff) << 23);
+    return series;
+}
+
+// exp(x) = 2^k exp(x - k ln 2). x is clamped to [-87, 88].
+inline Floats vexp(Floats x) {
+    x = vclamp(x, -87.0f, 88.0f);
+    const Floats shifted = x * LOG2_E + ROUNDER;
+    return exp_near_zero(less_octaves(x, shifted - ROUNDER)) * (Floats)((((Ints)shifted + 127) & 0xff) << 23);
+}
+
+// 2^x to about 2e-7 relative, for x up to 127. It is never less than 2^-125.
+inline Floats vexp2(Floats x) {
+    x = vmax(splat(-125.0f), x);
+    const Floats shifted = x + ROUNDER, r = x - (shifted - ROUNDER);
+    Floats series = splat(1.32764719e-3f);
+    for (float coefficient : {9.67554133e-3f, 5.55071327e-2f, 2.40221197e-1f, 6.93146967e-1f, 1.00000007f})
+        series = series * r + coefficient;
+    return (Floats)((Words)series + ((Words)shifted << 23));
 }
 
 // log(x) = k ln 2 + 2 atanh((f - 1)/(f + 1)) with x = 2^k f, for positive, finite, normal x.
@@ -72,6 +93,15 @@ inline Floats vlog(Floats x) {
     const Ints k = ((Ints)x - 0x3f3504f3) >> 23;  // Puts f between sqrt(1/2) and sqrt(2).
     const Floats f = (Floats)((Ints)x - k * (1 << 23));
     const Floats s = (f - 1.0f) / (f + 1.0f), s2 = s * s;
+    const Floats series = 2.0f + s2 * (2.0f / 3 + s2 * (2.0f / 5 + s2 * (2.0f / 7 + s2 * (2.0f / 9))));
+    return __builtin_convertvector(k, Floats) * 0.69314718f + s * series;
+}
+
+// log(a / b) for positive, normal a and b, also where the quotient leaves the range of a float.
+inline Floats log_ratio(Floats a, Floats b) {
+    const Ints k = ((Ints)a - (Ints)b + (1 << 22)) >> 23;
+    b = (Floats)((Ints)b + k * (1 << 23));
+    const Floats s = (a - b) / (a + b), s2 = s * s;
     const Floats series = 2.0f + s2 * (2.0f / 3 + s2 * (2.0f / 5 + s2 * (2.0f / 7 + s2 * (2.0f / 9))));
     return __builtin_convertvector(k, Floats) * 0.69314718f + s * series;
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cmath>
+#include <functional>
 
 #include "kernel.h"
 #include "simd.h"
@@ -11,7 +12,7 @@ namespace {
 constexpr int MAX_BITS = 16;
 
 // The largest term is scaled to e^75, so that 2^16 of them still fit a float and LLRs up to about
-// 135 need one exponential per point. Below e^-62 the terms that `vexp` clamps would show.
+// 135 need one exponential per point. Below e^-62 the terms that `vexp2` clamps would show.
 constexpr float HEADROOM = 75.0f, SMALLEST_SUM = 1e-27f;
 
 // For each bit, combines the terms of the labels in which it is 0, and those in which it is 1.
@@ -33,17 +34,26 @@ void fold(const Floats* terms, Floats* work, int m, Floats (*sides)[2], Combine 
     }
 }
 
-// log(a / b), also where the quotient leaves the range of a float.
-Floats log_ratio(Floats a, Floats b) {
-    const Ints shift = ((Ints)a >> 23) - ((Ints)b >> 23);
-    const Floats scaled = (Floats)((Ints)b + shift * (1 << 23));
-    return __builtin_convertvector(shift, Floats) * 0.69314718f + vlog(a / scaled);
+// The real part, the imaginary part and the energy of each point.
+std::vector<float> with_energies(const float* points, int m) {
+    std::vector<float> table;
+    for (const float* p = points; p < points + (2 << m); p += 2)
+        table.insert(table.end(), {p[0], p[1], p[0] * p[0] + p[1] * p[1]});
+    return table;
 }
 
+// With respect to each input of `Demapper::run`. That of the points [2^m, 2] adds up over calls.
+struct Gradients {
+    Floats y[2], precision, prior[MAX_BITS];
+    std::vector<Floats> points;
+
+    explicit Gradients(int m) : points(2 << m) {}
+};
+
 class Demapper {
-    const float* const points;
+    const std::vector<float> points;
     const int m, count;
-    std::vector<Floats> metrics, work;
+    std::vector<Floats> metrics, work, to_metrics;
 
     // Log-probabilities of all labels, built up from the last bit. The likeliest label gets 0.
     void start_from_priors(const Floats* prior) {
@@ -57,37 +67,47 @@ class Demapper {
         }
     }
 
-    // The LLR of one bit with each sum scaled by its own largest term: slower, but never underflows.
-    Floats careful_llr(int bit, const Floats* largest) const {
-        Floats sums[2] = {};
-        for (int i = 0; i < count; ++i) {
-            const int side = i >> (m - 1 - bit) & 1;
-            sums[side] += vexp(metrics[i] - largest[side]);
+    // Sets the log-probability of each label, up to a constant, and returns the largest.
+    Floats measure(Floats real, Floats imag, Floats precision, const Floats* prior) {
+        if (prior) start_from_priors(prior);
+        real *= 2.0f * precision;
+        imag *= 2.0f * precision;
+        Floats best = splat(-INFINITY), *metric = metrics.data();
+        for (const float *point = points.data(), *end = point + 3 * count; point < end; point += 3) {
+            Floats x = point[0] * real + point[1] * imag - point[2] * precision;
+            if (prior) x += *metric;
+            best = vmax(best, *metric++ = x);
         }
-        return largest[1] - largest[0] + vlog(sums[1] / sums[0]);
+        return best;
+    }
+
+    // One bit's two sums, each scaled by its own largest term: slower, but they never underflow.
+    // The terms are left in `work`.
+    void careful_sums(int bit, const Floats* largest, Floats* sums) {
+        const int run = 1 << (m - 1 - bit);
+        const Floats* const metric = metrics.data();
+        Floats *const term = work.data(), zero{}, one{};
+        for (int first = 0; first < count; first += 2 * run)
+            for (int i = first; i < first + run; ++i) {
+                zero += term[i] = vexp2((metric[i] - largest[0]) * LOG2_E);
+                one += term[run + i] = vexp2((metric[run + i] - largest[1]) * LOG2_E);
+            }
+        sums[0] = zero;
+        sums[1] = one;
     }
 
 public:
     Demapper(const float* points, int m)
-        : points(points), m(m), count(1 << m), metrics(count), work(count) {}
+        : points(with_energies(points, m)), m(m), count(1 << m), metrics(count), work(count) {}
 
     void run(Floats real, Floats imag, Floats precision, const Floats* prior, bool exact, Floats* llr) {
-        if (prior) start_from_priors(prior);
-        real *= 2.0f * precision;
-        imag *= 2.0f * precision;
-        Floats best = splat(-INFINITY);
-        for (int i = 0; i < count; ++i) {
-            const float a = points[2 * i], b = points[2 * i + 1];
-            const Floats metric = a * real + b * imag - (a * a + b * b) * precision;
-            metrics[i] = prior ? metrics[i] + metric : metric;
-            best = vmax(best, metrics[i]);
-        }
-
+        const Floats best = measure(real, imag, precision, prior);
         Floats sums[MAX_BITS][2], largest[MAX_BITS][2];
         bool underflows[MAX_BITS] = {}, needs_largest = !exact;
         if (exact) {
-            for (int i = 0; i < count; ++i) work[i] = vexp(metrics[i] - best + HEADROOM);
-            fold(work.data(), work.data(), m, sums, [](Floats a, Floats b) { return a + b; });
+            std::transform(metrics.begin(), metrics.end(), work.begin(),
+                           [=](Floats x) { return vexp2((x - best) * LOG2_E + HEADROOM * LOG2_E); });
+            fold(work.data(), work.data(), m, sums, std::plus{});
             for (int bit = 0; bit < m; ++bit) {
                 llr[bit] = log_ratio(sums[bit][1], sums[bit][0]);
                 underflows[bit] = any(vmin(sums[bit][0], sums[bit][1]) < SMALLEST_SUM);
@@ -98,12 +118,40 @@ public:
         fold(metrics.data(), work.data(), m, largest, vmax);
         for (int bit = 0; bit < m; ++bit) {
             if (!exact) llr[bit] = largest[bit][1] - largest[bit][0];
+            if (!underflows[bit]) continue;
             // Lane by lane, so that a symbol's result does not depend on its neighbours.
-            if (underflows[bit])
-                llr[bit] = vmin(sums[bit][0], sums[bit][1]) < SMALLEST_SUM
-                               ? careful_llr(bit, largest[bit])
-                               : llr[bit];
+            const Ints lost = vmin(sums[bit][0], sums[bit][1]) < SMALLEST_SUM;
+            careful_sums(bit, largest[bit], sums[bit]);
+            llr[bit] = lost ? largest[bit][1] - largest[bit][0] + log_ratio(sums[bit][1], sums[bit][0]) : llr[bit];
         }
+    }
+
+    // The exact method backwards. A metric moves each LLR by its share of the sum that it is in.
+    void pull_back(Floats real, Floats imag, Floats precision, const Floats* prior, const Floats* to_llr,
+                   Gradients& found) {
+        measure(real, imag, precision, prior);
+        Floats largest[MAX_BITS][2], sums[MAX_BITS][2];
+        fold(metrics.data(), work.data(), m, largest, vmax);
+        to_metrics.assign(count, Floats{});
+        for (int bit = 0; bit < m; ++bit) {
+            careful_sums(bit, largest[bit], sums[bit]);
+            const Floats per_term[2] = {-to_llr[bit] / sums[bit][0], to_llr[bit] / sums[bit][1]};
+            for (int i = 0; i < count; ++i) to_metrics[i] += work[i] * per_term[i >> (m - 1 - bit) & 1];
+        }
+
+        // As the `to_metrics` add up to 0, a metric may be taken as -precision |y - point|^2.
+        found.y[0] = found.y[1] = found.precision = Floats{};
+        for (int i = 0; i < count; ++i) {
+            const Floats a = real - points[3 * i], b = imag - points[3 * i + 1];
+            const Floats pull = 2.0f * precision * to_metrics[i];
+            found.points[2 * i] += pull * a;
+            found.points[2 * i + 1] += pull * b;
+            found.y[0] -= pull * a;
+            found.y[1] -= pull * b;
+            found.precision -= to_metrics[i] * (a * a + b * b);
+        }
+        fold(to_metrics.data(), work.data(), m, sums, std::plus{});
+        for (int bit = 0; bit < m; ++bit) found.prior[bit] = sums[bit][1];
     }
 };
 

@@ -1,6 +1,7 @@
 """Received symbols to LLRs, for Gaussian noise and known points."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import tensorflow as tf
 
 from ..core import checks
 from ..core.layer import Brick, register
-from ..core.native import Kernel, accelerate, threads
+from ..core.native import Kernel, accelerate, empty, threads
 from ..core.snr import SMALLEST_NO, checked_no, resolve_no
 from ..core.tensors import as_llrs, as_signal, last_axis, require, shape_of
 from ..core.tiles import Tensors, Tiled
@@ -18,12 +19,23 @@ from .marginals import LARGEST_PRIOR, demap
 
 _KERNEL = Kernel(__file__, "demapper_kernel")
 _METRICS_PER_TILE = 2**16
+_MOST_SHARES = 64  # Of the symbols, among which the gradient's threads choose.
 
 
-def received_parts(y: Any, dtype: Any) -> tuple[tf.Tensor, tf.Tensor]:
+@tf.custom_gradient
+def _viewed_as_parts(y: tf.Tensor) -> tuple[tf.Tensor, Callable]:
+    """Unlike `tf.stack`, this copies nothing. XLA cannot do it."""
+    parts = tf.bitcast(y, y.dtype.real_dtype)
+    return parts, lambda upstream: tf.complex(*tf.unstack(tf.convert_to_tensor(upstream), 2, -1))
+
+
+def received_parts(y: Any, dtype: Any, for_kernel: bool = False) -> tuple[tf.Tensor, tf.Tensor]:
     """`y` as a checked tensor `[..., s]`, and as real and imaginary parts `[..., s, 2]`."""
     y = last_axis("y", as_signal("y", y, dtype))
-    parts = tf.stack([tf.math.real(y), tf.math.imag(y)], -1)
+    if y.dtype.is_complex and for_kernel:
+        parts = _viewed_as_parts(y)
+    else:
+        parts = tf.stack([tf.math.real(y), tf.math.imag(y)], -1)
     return y, require(tf.math.is_finite(parts), parts, "`y` must be finite")
 
 
@@ -71,7 +83,7 @@ class Demapper(Brick):
         constellation: A `Constellation` or a `NeuralConstellation`.
         method: `"app"` is exact. `"maxlog"` keeps the largest term of each sum.
         no: The noise variance :math:`N_0` for calls that give none.
-        native: Whether the C++ kernel may take the forward pass.
+        native: Whether the C++ kernel may take the forward pass, and the gradient of `"app"`.
 
     Example:
         >>> e2e.Demapper(e2e.Constellation.pam(1))([0.5, -1.0], 2.0).numpy()
@@ -97,7 +109,8 @@ class Demapper(Brick):
 
     def call(self, y: tf.Tensor, no: Any = None, prior: Any = None) -> tf.Tensor:
         dtype = self.compute_dtype
-        y, parts = received_parts(y, dtype)
+        is_native = self.native and _KERNEL.serves(dtype)
+        y, parts = received_parts(y, dtype, is_native)
         no = resolve_no(self, no, y)
         tables, which = self.constellation.tables(no, y)
         tables = tf.pad(tf.cast(tables, dtype), [[0, 0], [0, 0], [0, 2 - tables.shape[-1]]])
@@ -110,12 +123,13 @@ class Demapper(Brick):
             rows.append(tf.cast(tf.reshape(which, [-1]), dtype))
 
         definition = _definition(self.m, self.method, prior is not None, which is not None)
-        if self.native and which is None and _KERNEL.serves(dtype):
+        if is_native and which is None:
             (llr,) = accelerate(
                 self._run_kernel,
                 lambda tables, *rows: [definition(rows, [tables])],
                 [tables, *rows],
                 [tf.TensorSpec([None, self.m])],
+                self._run_gradient_kernel if self.method == "app" else None,
             )
         else:
             llr = definition(rows, [tables])
@@ -129,7 +143,19 @@ class Demapper(Brick):
         precision: np.ndarray,
         prior: np.ndarray | None = None,
     ) -> list[np.ndarray]:
-        llr = np.empty((len(y), self.m), np.float32)
+        llr = empty((len(y), self.m))
         exact = self.method == "app"
         _KERNEL("demap", points, self.m, y, precision, prior, len(y), exact, threads(), llr)
         return [llr]
+
+    def _run_gradient_kernel(self, *arrays: np.ndarray) -> list[np.ndarray]:
+        points, *rows, upstream = arrays
+        shares = min(1 + (len(upstream) << self.m) // _METRICS_PER_TILE, _MOST_SHARES)
+        to_points, to_rows = empty((shares, *points.shape)), [empty(x.shape) for x in rows]
+        no_prior = [None] * (3 - len(rows))
+        _KERNEL(
+            "demap_gradient",
+            *(points, self.m, *rows, *no_prior, upstream, len(upstream), shares, threads()),
+            *(to_points, *to_rows, *no_prior),
+        )
+        return [to_points.sum(0), *to_rows]

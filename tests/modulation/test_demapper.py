@@ -11,6 +11,7 @@ from scipy.special import logsumexp
 
 import e2ecomms as e2e
 from e2ecomms.core.bits import label_bits
+from e2ecomms.modulation import demapper as demapper_module
 
 QPSK = e2e.Constellation.qam(2)
 both_paths = pytest.mark.parametrize("native", [True, False])
@@ -52,6 +53,70 @@ def test_the_kernel_equals_brute_force(instruction_set, m, count, no, strength, 
         rtol=1e-5,
         atol=2e-4 + 3e-6 / no.min(),
     )
+
+
+@pytest.mark.parametrize("method", ["app", "maxlog"])
+@pytest.mark.parametrize("kind", ["qam", "oblong", "relabelled", "one point off", "one bit idle"])
+def test_only_a_true_grid_is_demapped_axis_by_axis(instruction_set, method, kind):
+    rng, qam = np.random.default_rng(2), e2e.Constellation.qam(6).points.numpy()
+    values = {
+        "qam": qam,
+        "oblong": np.add.outer(1j * rng.normal(size=8), rng.normal(size=2)).ravel(),
+        "relabelled": rng.permutation(qam),
+        "one point off": qam + 0.05j * (np.arange(64) == 63),
+        "one bit idle": np.repeat(qam, 2),
+    }
+    points, y = e2e.Constellation(values[kind]), received(rng, 50)
+    no = 10 ** rng.uniform(-3, 0, 50)
+    for prior in (None, rng.normal(0, 5, 50 * points.m)):
+        expected = brute_force(points.points, y, no, prior, method)
+        np.testing.assert_allclose(e2e.Demapper(points, method)(y, no, prior), expected, 1e-5, 2e-3)
+
+
+def gradients(m, count, no, strength):
+    """With respect to points, `y`, `no` and prior: the layer's, and those of the defining sums."""
+    rng = np.random.default_rng(count)
+    points = e2e.Constellation(received(rng, 2**m), trainable=True)
+    y, no = tf.constant(received(rng, count)), tf.constant(no * rng.uniform(1, 2, count), "float32")
+    prior = tf.constant(rng.normal(0, strength, count * m), "float32")
+    upstream, bits = rng.normal(size=(count, m)), label_bits(m).astype(float)
+    with tf.GradientTape(persistent=True) as tape:
+        tape.watch([y, no, prior])
+        llr = e2e.Demapper(points)(y, no, prior if strength else None)
+        ours = tf.reduce_sum(llr * np.float32(upstream).ravel())
+        metric = -(tf.abs(tf.cast(y[:, None] - points.points, "complex128")) ** 2)
+        metric /= tf.cast(no[:, None], "float64")
+        metric += tf.reshape(tf.cast(prior, "float64"), [-1, m]) @ bits.T
+        one, zero = (metric[..., None] - 1e9 * other for other in (1 - bits, bits))
+        exact = tf.reduce_sum(
+            (tf.reduce_logsumexp(one, 1) - tf.reduce_logsumexp(zero, 1)) * upstream
+        )
+    sources = [points.coordinates, y, no, prior][: 4 if strength else 3]
+    return tape.gradient(ours, sources), tape.gradient(exact, sources)
+
+
+@pytest.mark.parametrize(
+    "case", [(1, 1, 0.5, 0), (2, 17, 1e-3, 0), (3, 40, 0.1, 80), (8, 600, 0.03, 2), (5, 33, 10, 0)]
+)
+def test_the_kernels_gradient_is_that_of_the_defining_sums(instruction_set, case):
+    for ours, exact in zip(*gradients(*case), strict=True):
+        np.testing.assert_allclose(ours, exact, rtol=0, atol=2e-4 * np.abs(exact).max())
+
+
+def test_the_kernels_gradient_does_not_depend_on_the_threads(instruction_set, monkeypatch):
+    found = []
+    for threads in (1, 3):
+        monkeypatch.setattr(demapper_module, "threads", lambda threads=threads: threads)
+        found.append(gradients(8, 800, 0.03, 2)[0])
+    for one, several in zip(*found, strict=True):
+        np.testing.assert_array_equal(one, several)
+
+
+def test_an_empty_batch_gives_the_points_no_gradient(instruction_set):
+    points = e2e.Constellation.qam(2, trainable=True)
+    with tf.GradientTape() as tape:
+        llr = e2e.Demapper(points)(np.zeros((0, 3), complex), 1.0)
+    np.testing.assert_array_equal(tape.gradient(llr, points.coordinates), 0)
 
 
 @pytest.mark.parametrize(("m", "method"), [(1, "app"), (3, "maxlog"), (7, "app")])

@@ -8,7 +8,7 @@ import tensorflow as tf
 
 from ...core import checks
 from ...core.layer import Brick, register
-from ...core.native import Kernel, call_numpy
+from ...core.native import Kernel, call_numpy, empty
 from ...core.seeds import fixed_seed
 from ...core.tensors import last_axis
 
@@ -22,7 +22,7 @@ def _permute(x: tf.Tensor, order: np.ndarray, inverse: np.ndarray, native: bool)
         return tf.gather(x, order, axis=-1)
 
     def run(rows: np.ndarray) -> list[np.ndarray]:
-        y = np.empty_like(rows)
+        y = empty(rows.shape)
         _KERNEL("permute", rows, order, rows.size // len(order), len(order), y)
         return [y]
 

@@ -2,32 +2,9 @@
 #pragma once
 
 #include "../../codes/ldpc/bp/engines.h"
-// After the decoder, which has a `log_ratio` of its own.
 #include "../../modulation/demapper.h"
 
 namespace {
-
-constexpr float LOG2_E = 1.44269504f;
-
-// 2^x to about 2e-7 relative, for x up to 127. It is never less than 2^-125.
-inline Floats vexp2(Floats x) {
-    x = vmax(splat(-125.0f), x);
-    const float round = 12582912.0f;  // Adding 1.5 * 2^23 leaves the nearest integer in the low bits.
-    const Floats shifted = x + round, r = x - (shifted - round);
-    Floats series = splat(1.32764719e-3f);
-    for (float coefficient : {9.67554133e-3f, 5.55071327e-2f, 2.40221197e-1f, 6.93146967e-1f, 1.00000007f})
-        series = series * r + coefficient;
-    typedef uint32_t Bits __attribute__((vector_size(4 * LANES)));
-    return (Floats)((Bits)series + ((Bits)shifted << 23));
-}
-
-// The real part, the imaginary part and the energy of each point.
-std::vector<float> with_energies(const float* points, int m) {
-    std::vector<float> table;
-    for (const float* p = points; p < points + (2 << m); p += 2)
-        table.insert(table.end(), {p[0], p[1], p[0] * p[0] + p[1] * p[1]});
-    return table;
-}
 
 // The likelihoods of the points form a matrix, with a row for each first half of a label and a column
 // for each second half. It meets the priors in two products of matrix and vector, and is worked out on
@@ -93,7 +70,7 @@ class BlockDemapper {
         fold(row_sum, row_sum, first_bits, sums, add);
         fold(column_sum, column_sum, m - first_bits, sums + first_bits, add);
         for (int bit = 0; bit < m; ++bit) {
-            llr[bit] = ::log_ratio(sums[bit][1], sums[bit][0]);
+            llr[bit] = log_ratio(sums[bit][1], sums[bit][0]);
             least_sum = vmin(least_sum, vmin(sums[bit][0], sums[bit][1]));
         }
         return !any(least_sum < SMALLEST_SUM);

@@ -35,7 +35,7 @@ def serves(receiver: Any, no: tf.Tensor | None) -> bool:
 def run_kernel(receiver: Any, y: tf.Tensor, no: tf.Tensor | None) -> tf.Tensor:
     """The receiver's output for `y` of shape `[rows, symbols]`, without a gradient."""
     demapper, decoder = receiver.demapper, receiver.decoder
-    y, parts = received_parts(y, "float32")
+    y, parts = received_parts(y, "float32", for_kernel=True)
     no = resolve_no(demapper, no, y)
     points = demapper.constellation.tables(no, y)[0][0]
     points = require(tf.math.is_finite(points), points, "The constellation must be finite")
@@ -67,7 +67,7 @@ def run_kernel(receiver: Any, y: tf.Tensor, no: tf.Tensor | None) -> tf.Tensor:
     ) -> list[np.ndarray]:
         if y.shape[1] * m != len(sent):
             raise ValueError(f"`y` must have {len(sent) / m:g} symbols a row, got {y.shape[1]}.")
-        llr = np.empty((len(y), len(returned)), np.float32)
+        llr = native.empty((len(y), len(returned)))
         KERNEL(
             "idd_receive", *settings, len(y), native.threads(), points, y, precision, weights, llr
         )

@@ -1,7 +1,7 @@
 // Belief propagation with one codeword in each vector lane. A lane whose codeword has finished is
 // refilled with the next one. `definition.py` defines the results.
-#include "engines.h"
 #include "kernel.h"
+#include "ratio_engine.h"
 
 namespace {
 
@@ -15,28 +15,16 @@ struct Batch {
     float *codeword_out, *info_out, *messages_out, *done_out;
 };
 
-inline float limited(float llr) {
-    llr = llr < CHANNEL_LIMIT ? llr : CHANNEL_LIMIT;
-    return llr > -CHANNEL_LIMIT ? llr : -CHANNEL_LIMIT;
-}
-
-// What the channel says about each column of H.
-void channel_llrs(const Batch& batch, int64_t row, int64_t columns, float* to) {
+// What the channel says about each column of H: the row itself if it can be, or else `staging`.
+const float* channel_llrs(const Batch& batch, int64_t row, int64_t columns, float* staging) {
     const Positions& sent = batch.transmitted;
     const float* from = batch.llr + row * sent.size;
-    if (sent.leading) {
-        int64_t i = 0;
-        for (; i + LANES <= sent.size; i += LANES)
-            store(to + i, vclamp(load(from + i), -CHANNEL_LIMIT, CHANNEL_LIMIT));
-        std::transform(from + i, from + sent.size, to + i, limited);
-        std::fill(to + sent.size, to + columns, 0.0f);
-    } else {
-        std::fill_n(to, columns, 0.0f);
-        for (int64_t i = 0; i < sent.size; ++i) to[sent.column[i]] += limited(from[i]);
-        for (int64_t v = 0; v < columns; v += LANES)
-            store(to + v, vclamp(load(to + v), -CHANNEL_LIMIT, CHANNEL_LIMIT));
-    }
-    for (int64_t i = 0; i < batch.shortened.size; ++i) to[batch.shortened.column[i]] = -CHANNEL_LIMIT;
+    if (sent.leading && sent.size == columns && !batch.shortened.size) return from;
+    std::fill_n(staging, columns, 0.0f);
+    for (int64_t i = 0; i < sent.size; ++i)
+        staging[sent.column[i]] += std::min(CHANNEL_LIMIT, std::max(-CHANNEL_LIMIT, from[i]));
+    for (int64_t i = 0; i < batch.shortened.size; ++i) staging[batch.shortened.column[i]] = -CHANNEL_LIMIT;
+    return staging;
 }
 
 // One thread's share of the batch.
@@ -52,7 +40,7 @@ class Worker {
     int64_t row_in[LANES] = {};
     Ints busy{}, iterations_left{};
 
-    float* staged(int lane) { return staging.data() + lane * padded(graph.columns); }
+    float* staged(int lane) { return staging.data() + lane * graph.columns; }
 
     bool take_row(int64_t& row) {
         if (int64_t job; next_row == end_row) {
@@ -66,13 +54,12 @@ class Worker {
 
     void refill() {
         Ints fresh{};
-        float* llr[LANES] = {};
-        const float* messages[LANES] = {};
+        const float *llr[LANES] = {}, *messages[LANES] = {};
         for (int lane = 0; lane < LANES; ++lane) {
             if (busy[lane] || !take_row(row_in[lane])) continue;
             fresh[lane] = busy[lane] = -1;
             iterations_left[lane] = batch.iterations;
-            channel_llrs(batch, row_in[lane], graph.columns, llr[lane] = staged(lane));
+            llr[lane] = channel_llrs(batch, row_in[lane], graph.columns, staged(lane));
             if (batch.messages_in) messages[lane] = batch.messages_in + row_in[lane] * graph.edges;
         }
         if (!any(fresh)) return;
@@ -81,17 +68,23 @@ class Worker {
             if (batch.messages_in) engine.carry_in(fresh, messages);
     }
 
-    void retire(Ints finished, Ints done) {
-        float *llr[LANES] = {}, *messages[LANES] = {};
+    // Writes the posterior LLRs of the `wanted` columns into the finished lanes' rows of `out`.
+    [[gnu::noinline]] void report(Ints finished, const Positions& wanted, float* out) {
+        float* llr[LANES] = {};
         for (int lane = 0; lane < LANES; ++lane)
-            if (finished[lane]) llr[lane] = staged(lane);
-        engine.read(llr);
+            if (finished[lane]) llr[lane] = wanted.leading ? out + row_in[lane] * wanted.size : staged(lane);
+        engine.read(wanted.leading ? wanted.size : graph.columns, llr);
+        for (int lane = 0; lane < LANES; ++lane)
+            if (finished[lane] && !wanted.leading) wanted.pick(llr[lane], out + row_in[lane] * wanted.size);
+    }
+
+    void retire(Ints finished, Ints done) {
+        if (batch.codeword_out) report(finished, batch.transmitted, batch.codeword_out);
+        if (batch.info_out) report(finished, batch.info, batch.info_out);
+        float* messages[LANES] = {};
         for (int lane = 0; lane < LANES; ++lane) {
             if (!finished[lane]) continue;
             const int64_t row = row_in[lane];
-            if (batch.codeword_out)
-                batch.transmitted.pick(llr[lane], batch.codeword_out + row * batch.transmitted.size);
-            if (batch.info_out) batch.info.pick(llr[lane], batch.info_out + row * batch.info.size);
             if (batch.done_out) batch.done_out[row] = done[lane] ? 1 : 0;
             if (batch.messages_out) messages[lane] = batch.messages_out + row * graph.edges;
         }
@@ -104,7 +97,7 @@ public:
     template <class... Settings>
     Worker(const Graph& graph, const Batch& batch, Jobs& jobs, Settings... settings)
         : graph(graph), batch(batch), engine(graph, settings...), jobs(jobs),
-          staging(LANES * padded(graph.columns)) {}
+          staging(LANES * graph.columns) {}
 
     void run() {
         for (refill(); any(busy); refill()) {

@@ -184,7 +184,9 @@ class BPDecoder(Brick):
         return (*input_shape[:-1], self.code.k if self.returns == "info" else self.code.n)
 
     def _as_input(self, llr: Any) -> tf.Tensor:
-        return last_axis("llr", as_llrs("llr", llr, self.compute_dtype), self.code.n)
+        kernel_checks = self.native and KERNEL.serves(self.compute_dtype)
+        convert = as_real if kernel_checks else as_llrs
+        return last_axis("llr", convert("llr", llr, self.compute_dtype), self.code.n)
 
     def _as_messages(self, messages: Any, llr: tf.Tensor) -> tf.Tensor:
         messages = as_real("messages", messages, self.compute_dtype)

@@ -1,7 +1,7 @@
 // The state of `LANES` codewords, and one iteration on it.
 //
-// An engine has `start` (put new codewords into the `fresh` lanes), `iterate`, `read` (the posterior
-// LLRs of some lanes) and `posterior`, which is above `UNDECIDED` where a bit is taken for a 1.
+// An engine has `start` (put new codewords into the `fresh` lanes), `iterate`, `read` (some lanes'
+// first posterior LLRs) and `posterior`, which is above `UNDECIDED` where a bit is taken for a 1.
 // Nothing passes between lanes, so a codeword's result does not depend on its neighbours.
 #pragma once
 
@@ -16,26 +16,44 @@
 // Rows of column values are padded, so that whole vectors can be read and written.
 inline int64_t padded(int64_t size) { return (size + LANES - 1) / LANES * LANES; }
 
-// `update(first edge, degree, notes)` for each check in turn. Common degrees come as constants,
-// which unrolls the loops and keeps the notes in registers.
-template <class Update>
-[[gnu::always_inline]] inline void for_each_check(const Graph& graph, Note* notes, Update update) {
-    const int32_t* start = graph.check_start;
-    for (const int32_t* end = start + graph.checks; start < end; ++start) {
-        const auto unrolled = [&](auto degree) __attribute__((always_inline)) {
-            Note local[degree];
-            update(*start, degree, local);
+// `visit(node, first edge, degree)` for each node in turn. The `common` degrees come as constants,
+// which unrolls the loops. Each has a loop of its own for a run of like nodes: in a shared one, the
+// compiler merges their code and runs out of registers.
+template <int... common, class Visit>
+[[gnu::always_inline]] inline void for_each_node(const int32_t* start, int64_t nodes, Visit visit) {
+    for (int64_t node = 0; node < nodes;) {
+        const auto run = [&](auto degree) __attribute__((always_inline)) {
+            do visit(node, int64_t{start[node]}, degree);
+            while (++node < nodes && start[node + 1] - start[node] == degree);
+            return true;
         };
-        switch (const int degree = start[1] - start[0]) {
-            case 4: unrolled(std::integral_constant<int, 4>{}); break;
-            case 5: unrolled(std::integral_constant<int, 5>{}); break;
-            case 6: unrolled(std::integral_constant<int, 6>{}); break;
-            case 7: unrolled(std::integral_constant<int, 7>{}); break;
-            case 8: unrolled(std::integral_constant<int, 8>{}); break;
-            default: update(*start, degree, notes);
-        }
+        const int degree = start[node + 1] - start[node];
+        if (!((degree == common && run(std::integral_constant<int, common>{})) || ...)) run(degree);
     }
 }
+
+// `update(first edge, degree, notes)` for each check. Notes of a known size stay in registers.
+template <class Update>
+[[gnu::always_inline]] inline void for_each_check(const Graph& graph, Note* notes, Update update) {
+    for_each_node<4, 5, 6, 7, 8>(graph.check_start, graph.checks, [&](int64_t, int64_t first, auto degree) {
+        if constexpr (std::is_same_v<decltype(degree), int>) {
+            update(first, degree, notes);
+        } else {
+            Note local[degree];
+            update(first, degree, local);
+        }
+    });
+}
+
+// `update(column, its edges, degree)` for each bit.
+template <class Update>
+[[gnu::always_inline]] inline void for_each_bit(const Graph& graph, Update update) {
+    const int32_t* edge = graph.column_edge.data();
+    for_each_node<1, 2, 3, 4>(graph.column_start.data(), graph.columns,
+                              [&](int64_t v, int64_t first, auto degree) { update(v, edge + first, degree); });
+}
+
+inline Floats limited(Floats llr) { return vclamp(llr, -CHANNEL_LIMIT, CHANNEL_LIMIT); }
 
 // Any rule and schedule, on LLRs.
 template <class Rule, bool layered>
@@ -49,13 +67,12 @@ class LogEngine {
 
     template <class Put>
     void add_messages(const Floats* base, Put put) const {
-        const int32_t *start = graph.column_start.data(), *edge = graph.column_edge.data();
         const Floats* message = messages.data();
-        for (int64_t v = 0, columns = graph.columns; v < columns; ++v) {
+        for_each_bit(graph, [=](int64_t v, const int32_t* edge, auto degree) {
             Floats sum{};
-            for (int32_t i = start[v]; i < start[v + 1]; ++i) sum += message[edge[i]];
+            for (int i = 0; i < degree; ++i) sum += message[edge[i]];
             put(v, base[v] + sum);
-        }
+        });
     }
 
 public:
@@ -66,11 +83,11 @@ public:
         : graph(graph), rule(rule), weights(weights), channel(layered ? 0 : graph.columns),
           messages(graph.edges), notes(graph.max_degree), posterior(graph.columns) {}
 
-    void start(Ints fresh, float* const (&llr)[LANES]) {
+    void start(Ints fresh, const float* const (&llr)[LANES]) {
         Floats *total = posterior.data(), *kept = channel.data();
         from_rows(llr, graph.columns, [=](int64_t v, Floats x) {
-            total[v] = fresh ? x : total[v];
-            if (!layered) kept[v] = fresh ? x : kept[v];
+            total[v] = fresh ? limited(x) : total[v];
+            if (!layered) kept[v] = fresh ? limited(x) : kept[v];
         });
         stale = fresh;
     }
@@ -79,7 +96,7 @@ public:
     void carry_in(Ints fresh, const float* const (&rows)[LANES]) {
         Floats *total = posterior.data(), *message = messages.data();
         from_rows(rows, graph.edges, [=](int64_t e, Floats x) {
-            message[e] = fresh ? vclamp(x, -CHANNEL_LIMIT, CHANNEL_LIMIT) : message[e];
+            message[e] = fresh ? limited(x) : message[e];
         });
         add_messages(total, [=](int64_t v, Floats sum) { total[v] = fresh ? sum : total[v]; });
         stale = Ints{};
@@ -105,134 +122,21 @@ public:
         for_each_check(graph, notes.data(), [&](int64_t first, auto degree, Note* notes) {
             const int32_t* column = columns + first;
             Floats* message = all_messages + first;
-            answer(
-                degree, notes,
-                [&](int i) { return total[column[i]] - (Floats)((Ints)message[i] & valid); },
-                [&](int i, Floats input, Floats output) {
-                    if (weight) output *= weight[first + i];
-                    message[i] = output;
-                    if (layered) total[column[i]] = input + output;
-                });
+            answer(degree, notes, [&](int i) { return total[column[i]] - (Floats)((Ints)message[i] & valid); });
+            if (weight) {
+#pragma GCC unroll 8
+                for (int i = 0, end = degree; i < end; ++i) notes[i].answer *= weight[first + i];
+            }
+#pragma GCC unroll 8
+            for (int i = 0, end = degree; i < end; ++i) {
+                const Note note = notes[i];
+                message[i] = note.answer;
+                if (layered) total[column[i]] = note.input + note.answer;
+            }
         });
         if (!layered) add_messages(channel.data(), [=](int64_t v, Floats sum) { total[v] = sum; });
         stale = Ints{};
     }
 
-    void read(float* const (&llr)[LANES]) const { to_rows(posterior.data(), graph.columns, llr); }
-};
-
-// Unweighted flooding sum-product on likelihood ratios, whose loop needs no exp and no log.
-//
-// A bit's ratio can pass the range of a float, so powers of two are counted apart. `posterior` keeps
-// up to 2^90 of it, beyond which no message changes, and `excess` has the rest of the exponent.
-class RatioEngine {
-    const Graph& graph;
-    std::vector<Floats> channel, channel_exponent, excess, messages;  // Exponents are `Ints`.
-    std::vector<Note> notes;
-    std::vector<float> exponent_rows;
-    Ints stale{};
-
-    static void join(Floats ratio, Ints exponent, Floats& kept, Floats& rest) {
-        Ints within = exponent < -90 ? -90 : exponent;
-        within = within > 90 ? 90 : within;
-        kept = (Floats)((Ints)ratio + within * (1 << 23));
-        rest = (Floats)(exponent - within);
-    }
-
-    void exponent_rows_for(float* const (&llr)[LANES], float* (&rows)[LANES]) {
-        for (int lane = 0; lane < LANES; ++lane)
-            rows[lane] = llr[lane] ? exponent_rows.data() + lane * padded(graph.columns) : nullptr;
-    }
-
-    void update_checks() {
-        const Floats* const total = posterior.data();
-        Floats* const all_messages = messages.data();
-        const int32_t* const columns = graph.edge_column;
-        const Ints fresh = stale;
-        for_each_check(graph, notes.data(), [&](int64_t first, auto degree, Note* notes) {
-            const int32_t* column = columns + first;
-            Floats* message = all_messages + first;
-            combine_doubts(
-                degree, notes,
-                [&](int i, Note& note) {  // The bit's ratio without this check is a / b.
-                    const Floats a = total[column[i]], b = fresh ? splat(1) : message[i];
-                    const Floats lesser = vmin(a, b);
-                    note.input = a - b;
-                    note.doubt = quotient(lesser + lesser, a + b);
-                },
-                [&](int i, Floats, Floats doubt, Ints sign) {
-                    const Floats trust = 2.0f - doubt;
-                    message[i] = (sign < 0 ? doubt : trust) / (sign < 0 ? trust : doubt);
-                });
-        });
-    }
-
-    void update_bits() {
-        const int32_t *start = graph.column_start.data(), *edge = graph.column_edge.data();
-        const Floats *message = messages.data(), *base = channel.data(), *power = channel_exponent.data();
-        Floats *total = posterior.data(), *rest = excess.data();
-        for (int64_t v = 0, columns = graph.columns; v < columns; ++v) {
-            Floats ratio = base[v];
-            Ints exponent = (Ints)power[v];
-            for (int32_t i = start[v], end = start[v + 1]; i < end; i += 4) {
-                Floats four = message[edge[i]];  // Four messages of up to e^20 fit into a float.
-                if (i + 1 < end) four *= message[edge[i + 1]];
-                if (i + 2 < end) four *= message[edge[i + 2]];
-                if (i + 3 < end) four *= message[edge[i + 3]];
-                const Ints bits = (Ints)(ratio * four);
-                exponent += (bits >> 23) - 127;
-                ratio = (Floats)((bits & 0x007fffff) | 0x3f800000);
-            }
-            join(ratio, exponent, total[v], rest[v]);
-        }
-    }
-
-public:
-    static constexpr float UNDECIDED = 1;
-    std::vector<Floats> posterior;
-
-    explicit RatioEngine(const Graph& graph)
-        : graph(graph), channel(graph.columns, splat(1)), channel_exponent(graph.columns),
-          excess(graph.columns), messages(graph.edges, splat(1)), notes(graph.max_degree),
-          exponent_rows(LANES * padded(graph.columns)), posterior(graph.columns, splat(1)) {}
-
-    void start(Ints fresh, float* const (&llr)[LANES]) {
-        float* exponents[LANES];
-        exponent_rows_for(llr, exponents);
-        for (int lane = 0; lane < LANES; ++lane)
-            for (int64_t v = 0; llr[lane] && v < graph.columns; v += LANES) {
-                const Floats x = load(llr[lane] + v);
-                const Ints exponent = __builtin_convertvector(x * 1.44269504f, Ints);
-                const Floats k = __builtin_convertvector(exponent, Floats);
-                store(llr[lane] + v, vexp(vclamp(x - k * 0.693359375f + k * 2.12194440e-4f, -1, 1)));
-                store(exponents[lane] + v, (Floats)exponent);
-            }
-        Floats *base = channel.data(), *power = channel_exponent.data(), *total = posterior.data();
-        from_rows(llr, graph.columns, [=](int64_t v, Floats x) { base[v] = fresh ? x : base[v]; });
-        from_rows(exponents, graph.columns, [=](int64_t v, Floats exponent) {
-            power[v] = fresh ? exponent : power[v];
-            Floats kept, rest;
-            join(base[v], (Ints)exponent, kept, rest);
-            total[v] = fresh ? kept : total[v];
-        });
-        stale = fresh;
-    }
-
-    [[gnu::flatten]] void iterate() {
-        update_checks();
-        update_bits();
-        stale = Ints{};
-    }
-
-    void read(float* const (&llr)[LANES]) {
-        float* exponents[LANES];
-        exponent_rows_for(llr, exponents);
-        to_rows(posterior.data(), graph.columns, llr);
-        to_rows(excess.data(), graph.columns, exponents);
-        for (int lane = 0; lane < LANES; ++lane)
-            for (int64_t v = 0; llr[lane] && v < graph.columns; v += LANES) {
-                const Floats rest = __builtin_convertvector((Ints)load(exponents[lane] + v), Floats);
-                store(llr[lane] + v, vlog(load(llr[lane] + v)) + rest * 0.69314718f);
-            }
-    }
+    void read(int64_t columns, float* const (&llr)[LANES]) const { to_rows(posterior.data(), columns, llr); }
 };

@@ -12,7 +12,7 @@
 struct Positions {
     const int32_t* column;
     int64_t size;
-    bool leading = true;  // They are 0, 1, 2, ..., so a plain copy serves.
+    bool leading = true;  // They are 0, 1, 2, ..., so nothing needs to be picked.
 
     Positions(const int32_t* column, int64_t size) : column(column), size(size) {
         for (int64_t i = 0; i < size; ++i) leading &= column[i] == i;
@@ -23,8 +23,7 @@ struct Positions {
     }
 
     void pick(const float* from, float* to) const {
-        if (leading) std::copy_n(from, size, to);
-        else for (int64_t i = 0; i < size; ++i) to[i] = from[column[i]];
+        for (int64_t i = 0; i < size; ++i) to[i] = from[column[i]];
     }
 };
 

@@ -9,15 +9,8 @@ from .task import Graph, Task
 KERNEL = native.Kernel(__file__, "bp_kernel")
 
 
-def _empty(rows: int, width: int) -> np.ndarray:
-    """An array on a 64-byte boundary, which a graph takes over without copying it."""
-    memory = np.empty(rows * width + 16, np.float32)
-    skip = -memory.ctypes.data % 64 // 4
-    return memory[skip : skip + rows * width].reshape(rows, width)
-
-
 def run_kernel(graph: Graph, task: Task, inputs: dict[str, tf.Tensor]) -> dict[str, tf.Tensor]:
-    """The outputs of `task`, without a gradient."""
+    """The outputs of `task`, without a gradient. It refuses NaN, faster than a graph can."""
     widths = task.widths(graph)
 
     def run(*arrays: np.ndarray) -> list[np.ndarray]:
@@ -31,7 +24,9 @@ def run_kernel(graph: Graph, task: Task, inputs: dict[str, tf.Tensor]) -> dict[s
         for name, array in given.items():
             if array.shape != shapes[name]:
                 raise ValueError(f"`{name}` must have shape {shapes[name]}, got {array.shape}.")
-        found = {name: _empty(rows, width) for name, width in widths.items()}
+        if np.isnan(given["llr"].max(initial=0)):
+            raise ValueError("`llr` must hold no NaN, got nan.")
+        found = {name: native.empty((rows, width)) for name, width in widths.items()}
         KERNEL(
             "bp_decode",
             *(graph.num_checks, graph.num_columns, graph.num_edges),

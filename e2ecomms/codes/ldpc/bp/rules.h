@@ -1,7 +1,7 @@
 // What a check sends to its bits. `rules.py` has the same in TensorFlow.
 //
-// A rule gets the degree, `in(i)`, which gives what bit i tells the check, and `out(i, ...)`, which
-// takes the answer. It calls each once per bit, and every `in` before any `out`.
+// A rule gets the degree and `in(i)`, which gives what bit i tells the check. It leaves that `input`
+// and its `answer` in the bit's note.
 #pragma once
 
 #include "simd.h"
@@ -13,9 +13,9 @@ constexpr float LEAST_DOUBT = 4.12230724e-9f;  // That of an LLR of 20, the sum-
 
 constexpr int32_t SIGN = INT32_MIN;
 
-// What a rule remembers of one bit between its two passes.
+// What a check knows of one bit.
 struct Note {
-    Floats input, doubt, doubt_before;
+    Floats input, doubt, answer;
 };
 
 // A positive LLR means 1, so an answer's sign bit is that of the other inputs and of the degree.
@@ -33,17 +33,9 @@ inline Floats quotient(Floats a, Floats b) {
 #endif
 }
 
-// log(a / b) for positive, normal a and b, with one division. See `vlog`.
-inline Floats log_ratio(Floats a, Floats b) {
-    const Ints k = ((Ints)a - (Ints)b + (1 << 22)) >> 23;
-    b = (Floats)((Ints)b + k * (1 << 23));
-    const Floats s = (a - b) / (a + b), s2 = s * s;
-    const Floats series = 2.0f + s2 * (2.0f / 3 + s2 * (2.0f / 5 + s2 * (2.0f / 7 + s2 * (2.0f / 9))));
-    return __builtin_convertvector(k, Floats) * 0.69314718f + s * series;
-}
-
 // The product of tanh(L/2), carried out on the doubt 1 - |tanh(L/2)|, which stays exact where the
 // tanh would round to 1. `in(i, note)` sets the note's doubt, and an input that has the LLR's sign.
+// `out(i, doubt, sign)` takes the answer.
 template <class Degree, class In, class Out>
 [[gnu::always_inline]] inline void combine_doubts(Degree degree, Note* notes, In in, Out out) {
     Ints parity = parity_of(degree);
@@ -53,21 +45,21 @@ template <class Degree, class In, class Out>
         Note& note = notes[i];
         in(i, note);
         parity ^= (Ints)note.input;
-        note.doubt_before = before;
+        note.answer = before;
         before = before * (1.0f - note.doubt) + note.doubt;
     }
 #pragma GCC unroll 8
     for (int i = degree - 1; i >= 0; --i) {
         const Note& note = notes[i];
-        const Floats doubt = note.doubt_before * (1.0f - after) + after;
-        out(i, note.input, vmax(doubt, splat(LEAST_DOUBT)), parity ^ (Ints)note.input);
+        const Floats doubt = note.answer * (1.0f - after) + after;
+        out(i, vmax(doubt, splat(LEAST_DOUBT)), parity ^ (Ints)note.input);
         after = after * (1.0f - note.doubt) + note.doubt;
     }
 }
 
 struct SumProduct {
-    template <class Degree, class In, class Out>
-    [[gnu::always_inline]] void operator()(Degree degree, Note* notes, In in, Out out) const {
+    template <class Degree, class In>
+    [[gnu::always_inline]] void operator()(Degree degree, Note* notes, In in) const {
         combine_doubts(
             degree, notes,
             [&](int i, Note& note) {
@@ -75,32 +67,35 @@ struct SumProduct {
                 const Floats odds = vexp(-vabs(note.input));
                 note.doubt = (odds + odds) / (1.0f + odds);
             },
-            [&](int i, Floats input, Floats doubt, Ints sign) {
-                out(i, input, with_sign(log_ratio(2.0f - doubt, doubt), sign));
-            });
+            [&](int i, Floats doubt, Ints sign) { notes[i].answer = with_sign(log_ratio(2.0f - doubt, doubt), sign); });
     }
 };
 
 struct MinSum {
     float scale, offset;
 
-    template <class Degree, class In, class Out>
-    [[gnu::always_inline]] void operator()(Degree degree, Note* notes, In in, Out out) const {
+    template <class Degree, class In>
+    [[gnu::always_inline]] void operator()(Degree degree, Note* notes, In in) const {
         Ints parity = parity_of(degree);
-        Floats least = splat(MIN_SUM_LIMIT), second = least;
+        Floats before = splat(MIN_SUM_LIMIT), after = before;
 #pragma GCC unroll 8
         for (int i = 0, end = degree; i < end; ++i) {
-            const Floats input = notes[i].input = in(i), size = vabs(input);
+            const Floats input = notes[i].input = in(i);
             parity ^= (Ints)input;
-            second = vmin(second, vmax(least, size));
-            least = vmin(least, size);
+            notes[i].answer = before;
+            before = vmin(vabs(input), before);
         }
-        const Floats to_others = with_sign(scale * vmax(least - offset, Floats{}), parity);
-        const Floats to_least = with_sign(scale * vmax(second - offset, Floats{}), parity);
 #pragma GCC unroll 8
-        for (int i = 0, end = degree; i < end; ++i) {
-            const Floats input = notes[i].input;
-            out(i, input, with_sign(vabs(input) == least ? to_least : to_others, (Ints)input));
+        for (int i = degree - 1; i >= 0; --i) {
+            notes[i].answer = vmin(notes[i].answer, after);
+            after = vmin(vabs(notes[i].input), after);
         }
+        if (offset) {
+#pragma GCC unroll 8
+            for (int i = 0, end = degree; i < end; ++i) notes[i].answer = vmax(notes[i].answer - offset, Floats{});
+        }
+        const Floats factor = with_sign(splat(scale), parity);
+#pragma GCC unroll 8
+        for (int i = 0, end = degree; i < end; ++i) notes[i].answer *= with_sign(factor, (Ints)notes[i].input);
     }
 };

@@ -59,6 +59,31 @@ def test_sum_product_on_any_matrix(instruction_set, seed, checks, batch, size):
     assert_same([decoder(llr)], plain.decode(decoder, llr)[:1])
 
 
+@pytest.mark.parametrize("degree", range(3, 11))
+def test_a_check_is_right_for_llrs_of_any_size(instruction_set, degree):
+    rng, sizes = np.random.default_rng(degree), [0, 0.01, 1, 8, 19, 25, 33, 34, 70, 100]
+    llr = rng.choice(sizes, (400, degree))
+    llr[:100] = rng.choice(sizes[-4:], (100, 1))  # All products at the end of their range.
+    llr = np.float32(llr * np.where(rng.random(llr.shape) < rng.random((400, 1)), 1, -1))
+    decoder = e2e.BPDecoder(e2e.LDPCCode([[1] * degree]), 2, early_stop=False, returns="codeword")
+    np.testing.assert_allclose(decoder(llr), plain.decode(decoder, llr)[0], rtol=1e-6, atol=5e-5)
+
+
+def test_bits_that_stay_erased_get_exactly_zero(instruction_set, wifi):
+    code, llr = wifi
+    llr = llr * (np.random.default_rng(0).random(llr.shape) < 0.4)
+    decoder = e2e.BPDecoder(code, 1, returns="codeword")
+    erased = plain.decode(decoder, llr)[0] == 0
+    assert erased.mean() > 0.3
+    np.testing.assert_array_equal(decoder(llr).numpy()[erased], 0)
+
+
+def test_a_graph_refuses_nan(instruction_set):
+    decode = tf.function(e2e.BPDecoder(e2e.LDPCCode([[1, 1]])))
+    with pytest.raises(tf.errors.InvalidArgumentError, match="`llr` must hold no NaN"):
+        decode(tf.constant([[np.inf, -np.inf], [0, np.nan]]))
+
+
 def test_a_result_depends_on_neither_batch_nor_threads(instruction_set, wifi, variant, monkeypatch):
     code, llr = wifi
     decoder = e2e.BPDecoder(code, 12, **variant)
