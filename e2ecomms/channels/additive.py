@@ -3,13 +3,32 @@
 from typing import Any
 
 import keras
+import numpy as np
 import tensorflow as tf
 
 from ..core import checks
 from ..core.layer import Brick, register
-from ..core.seeds import white_noise
+from ..core.native import Kernel, call_numpy, empty
+from ..core.seeds import next_key, white_noise
 from ..core.snr import checked_no, resolve_no
 from ..core.tensors import as_signal
+
+_KERNEL = Kernel(__file__, "noise_kernel")
+
+
+def _run_kernel(key: np.ndarray, counter: np.ndarray, shape: np.ndarray) -> list[np.ndarray]:
+    noise = empty(shape.tolist())
+    _KERNEL("normal", key, counter, 0.5**0.5, noise.size, noise)
+    return [noise]
+
+
+def _native_white_noise(like: tf.Tensor, generator: keras.random.SeedGenerator) -> tf.Tensor:
+    """The draws of `white_noise`, to within rounding."""
+    shape = tf.concat([[2 if like.dtype.is_complex else 1], tf.shape(like)], 0)
+    key, counter = tf.raw_ops.StatelessRandomGetKeyCounter(seed=next_key(generator))
+    (parts,) = call_numpy(_run_kernel, [key, counter, shape], [tf.TensorSpec(None)])
+    noise = tf.complex(parts[0], parts[1]) if like.dtype.is_complex else parts[0]
+    return tf.ensure_shape(noise, like.shape)
 
 
 class AdditiveNoise(Brick):
@@ -43,6 +62,7 @@ class AWGN(AdditiveNoise):
     Args:
         no: The noise variance :math:`N_0` for calls that give none.
         seed: Fixes the sequence of draws; each call still gets new noise.
+        native: Whether the C++ kernel may draw the noise. It gives the same draws, to rounding.
 
     Example:
         >>> y = e2e.AWGN(seed=1)(tf.zeros([100_000], tf.complex64), 0.5)
@@ -50,5 +70,12 @@ class AWGN(AdditiveNoise):
         0.5
     """
 
+    def __init__(
+        self, *, no: Any = None, seed: int | None = None, native: bool = True, **kwargs: Any
+    ) -> None:
+        super().__init__(no=no, seed=seed, **kwargs)
+        self.native = checks.flag("native", native)
+
     def _unit_noise(self, like: tf.Tensor) -> tf.Tensor:
-        return white_noise(like, self.seed_generator)
+        is_native = self.native and _KERNEL.serves(self.compute_dtype)
+        return (_native_white_noise if is_native else white_noise)(like, self.seed_generator)

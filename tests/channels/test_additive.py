@@ -18,6 +18,14 @@ def test_each_call_draws_new_circular_gaussian_noise(in_mode):
     assert stats.kstest(first.real * 2**0.5, "norm").pvalue > 1e-4
 
 
+@pytest.mark.parametrize("dtype", [tf.float32, tf.complex64])
+def test_the_kernel_draws_what_tensorflow_draws(instruction_set, dtype):
+    ours, theirs = (e2e.AWGN(no=2, seed=7, native=native) for native in (True, False))
+    for shape in [(), (0, 5), (1,), (7, 9), (64,), (3, 5, 13), (SIZE,)]:
+        x = tf.zeros(shape, dtype)
+        np.testing.assert_allclose(ours(x), theirs(x), rtol=0, atol=3e-6, strict=True)
+
+
 def test_a_real_signal_gets_half_the_variance():
     y = e2e.AWGN(no=3, seed=1)(np.zeros(SIZE))
     assert y.dtype == tf.float32
