@@ -7,6 +7,7 @@ import itertools
 import os
 import statistics
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
 
@@ -33,11 +34,14 @@ def report(job: Job, ours: Timing, peer: Timing) -> bool:
     except Disagreement as error:
         print(f"  results   DISAGREE: {error}")
         return False
-    ratios = [theirs / mine for mine, theirs in zip(ours.seconds, peer.seconds, strict=True)]
+    share = job.peer_share(ours.result, peer.result)
+    ratios = [b / share / a for a, b in zip(ours.seconds, peer.seconds, strict=True)]
     ratio = statistics.median(ratios)
     mine, theirs = (1e3 * statistics.median(side.seconds) for side in (ours, peer))
-    print(f"  time      {mine:.1f} ms, against {theirs:.1f} ms")
-    print(f"  first run {ours.first:.2f} s, against {peer.first:.2f} s")
+    note = "" if share == 1 else f" for {share:.1%} of the work: the ratio is EXTRAPOLATED"
+    print(f"  time      {mine:.1f} ms, against {theirs:.1f} ms{note}")
+    if ours.first and peer.first:
+        print(f"  first run {ours.first:.2f} s, against {peer.first:.2f} s")
     print(
         f"  ratio     {ratio:.1f} x (rounds from {min(ratios):.1f} to {max(ratios):.1f}), "
         f"target {job.target:g} x: {'met' if ratio >= job.target else 'MISSED'}"
@@ -72,7 +76,8 @@ def main(arguments: list[str] | None = None) -> int:
         for job in alike:
             agreed.append(report(job, timings[job.ours], timings[job.peer]))
             if not options.no_memory:
-                mine, theirs = (memory(side) / 1e6 for side in (job.ours, job.peer))
+                with ThreadPoolExecutor(2) as pool:  # Nothing is being timed.
+                    mine, theirs = (peak / 1e6 for peak in pool.map(memory, (job.ours, job.peer)))
                 print(f"  memory    {mine:.0f} MB more at the peak, against {theirs:.0f} MB")
             sys.stdout.flush()
     return 0 if all(agreed) else 1

@@ -13,6 +13,17 @@ Side = Callable[[], Run]
 
 
 @dataclasses.dataclass(frozen=True)
+class LongRun:
+    """A run of minutes. Its `sample` compiles the same code and needs the same memory."""
+
+    whole: Run
+    sample: Run
+
+    def __call__(self) -> Any:
+        return self.whole()
+
+
+@dataclasses.dataclass(frozen=True)
 class Job:
     """The same work, done by us and by the peer.
 
@@ -24,6 +35,8 @@ class Job:
         target: How many times faster than the peer we mean to be.
         check: Gets the results of both sides and returns a line about them. It raises
             `Disagreement` if they show that the work was not done right.
+        peer_share: Gets the same, and returns the share of our work that the peer did, where all
+            of it would take too long. The peer's time is then an extrapolation.
     """
 
     name: str
@@ -32,6 +45,7 @@ class Job:
     peer: Side
     target: float
     check: Callable[[Any, Any], str]
+    peer_share: Callable[[Any, Any], float] = lambda ours, theirs: 1
 
 
 class Disagreement(Exception):

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
-from .job import Run, Side
+from .job import LongRun, Run, Side
 
 # A quick side is repeated within its turn, so that every turn averages over about as much noise.
 TURN_SECONDS = 0.25
@@ -21,18 +21,21 @@ BUDGET_SECONDS = 60
 
 @dataclasses.dataclass
 class Timing:
-    """A side's result, the wait for its first one, and the seconds per run in each round."""
+    """A side's result, the wait for its first one, and the seconds per run in each round.
+
+    A `LongRun` has no `first`.
+    """
 
     result: Any
-    first: float
+    first: float | None
     seconds: list[float]
 
 
-def _seconds(run: Run, repeats: int) -> float:
+def _timed(run: Run, repeats: int = 1) -> tuple[Any, float]:
     start = time.perf_counter()
-    for _ in range(repeats):
+    for _ in range(repeats - 1):
         run()
-    return (time.perf_counter() - start) / repeats
+    return run(), (time.perf_counter() - start) / repeats
 
 
 def time_in_turns(sides: Iterable[Side], rounds: int) -> dict[Side, Timing]:
@@ -40,17 +43,22 @@ def time_in_turns(sides: Iterable[Side], rounds: int) -> dict[Side, Timing]:
     timings, turns = {}, []
     for side in dict.fromkeys(sides):
         run = side()
-        start = time.perf_counter()
-        result = run()
-        timings[side] = Timing(result, time.perf_counter() - start, [])
-        is_long = timings[side].first > BUDGET_SECONDS / 2
-        turns.append((side, run, 1 if is_long else math.ceil(TURN_SECONDS / _seconds(run, 1))))
+        if isinstance(run, LongRun):
+            run.sample()
+            timings[side], repeats = Timing(None, None, []), 1
+        else:
+            timings[side] = Timing(*_timed(run), [])
+            repeats = math.ceil(TURN_SECONDS / _timed(run)[1])
+        turns.append((timings[side], run, repeats))
     start = time.perf_counter()
     for done in range(rounds):
         if done >= 2 and time.perf_counter() - start > BUDGET_SECONDS:
             break
-        for side, run, repeats in turns:
-            timings[side].seconds.append(_seconds(run, repeats))
+        for timing, run, repeats in turns:
+            result, seconds = _timed(run, repeats)
+            timing.seconds.append(seconds)
+            if timing.result is None:
+                timing.result = result
         turns.reverse()
     return timings
 
@@ -64,12 +72,12 @@ def _peak_bytes() -> int:
 
 def _growth(side: Side) -> int:
     run = side()
+    run = run.sample if isinstance(run, LongRun) else run
     # Linux can forget the peak so far, under which a frugal side would hide.
     with contextlib.suppress(OSError), open("/proc/self/clear_refs", "w") as reset:
         reset.write("5")
     before = _peak_bytes()
-    if _seconds(run, 1) < BUDGET_SECONDS / 2:
-        run()
+    _timed(run, 2)
     return _peak_bytes() - before
 
 

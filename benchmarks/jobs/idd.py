@@ -14,9 +14,10 @@ from ..job import Disagreement, Job, Run
 from .sweep import peer_sweep, same_rates
 
 ITERATIONS = 40
-# The peer would need most of an hour to reach BER 1e-5. Its time per block is the same at each
-# point and ours falls, so a deeper sweep could only raise the ratio.
 EBNO_DB = [5.9, 6.1, 6.3, 6.5]
+# On to BER 1e-5, for which the peer would need about half an hour a round. Its loop never stops
+# early, so its time per block is the same at every point.
+DEEP_EBNO_DB = [*EBNO_DB, 6.8, 7.0, 7.2]
 BLOCK_ERRORS = 15
 PEER_BATCH = 32
 TRAINING = {"m": 8, "codewords": 8, "ebno_db": 9.0}
@@ -57,13 +58,13 @@ def _their_receiver(m: int) -> Callable:
     return receive
 
 
-def _our_sweep() -> Run:
+def _our_sweep(ebno_db: list[float] = EBNO_DB) -> Run:
     link = e2e.IDDAutoencoder(
         _code()[0], 6, iterations=ITERATIONS, constellation=e2e.Constellation.qam(6), demapper="app"
     )
     # Each call traces the link again, and that is timed too.
     return lambda: e2e.simulate(
-        link, EBNO_DB, min_block_errors=BLOCK_ERRORS, batch_size=128, seed=1, progress=False
+        link, ebno_db, min_block_errors=BLOCK_ERRORS, batch_size=128, seed=1, progress=False
     )
 
 
@@ -127,7 +128,7 @@ def _their_step() -> Run:
 
     (sent, noise, no), m = _training_data(), int(TRAINING["m"])
     weights = keras.Variable(e2e.Constellation.qam(m).coordinates.numpy())
-    points = phy.mapping.Constellation("custom", m, phy.mapping.qam(m), normalize=True)
+    points = phy.mapping.Constellation("custom", m, phy.mapping.qam(m))
     mapper = phy.mapping.Mapper(constellation=points)
     demapper = phy.mapping.Demapper("app", constellation=points)
 
@@ -140,7 +141,9 @@ def _their_step() -> Run:
     receive = _their_receiver(m)
 
     def loss() -> tf.Tensor:
-        points.points = values = tf.complex(weights[:, 0], weights[:, 1])
+        # Its own `normalize=True` would not reach the points that its demapper uses.
+        unit = weights * tf.math.rsqrt(2 * tf.reduce_mean(tf.square(weights)))
+        points.points = values = tf.complex(unit[:, 0], unit[:, 1])
         return receive(functools.partial(demap, values), mapper(sent) + noise, no, sent)[1]
 
     return _step(loss, weights)
@@ -150,7 +153,7 @@ def _same_step(ours: list[np.ndarray], theirs: list[np.ndarray]) -> str:
     """The two limit their messages differently, so late iterations differ a little."""
     cosine = np.vdot(ours[1], theirs[1]) / np.linalg.norm(ours[1]) / np.linalg.norm(theirs[1])
     text = f"loss {ours[0]:.4f} against {theirs[0]:.4f}; cosine of the gradients {cosine:.4f}"
-    if not (np.isclose(ours[0], theirs[0], rtol=0.02) and cosine > 0.95):
+    if not (np.isclose(ours[0], theirs[0], rtol=0.02) and cosine > 0.9998):
         raise Disagreement(text)
     return text
 
@@ -163,6 +166,15 @@ JOBS = [
         peer=_their_sweep,
         target=30,
         check=same_rates,
+    ),
+    Job(
+        "idd-deep",
+        f"the work of idd-sweep at {DEEP_EBNO_DB} dB, against the peer's time per block there",
+        ours=functools.partial(_our_sweep, DEEP_EBNO_DB),
+        peer=_their_sweep,
+        target=30,
+        check=same_rates,
+        peer_share=lambda ours, theirs: theirs[1].sum() / ours.blocks.sum(),
     ),
     Job(
         "idd-training",

@@ -8,7 +8,7 @@ import tensorflow as tf
 
 import e2ecomms as e2e
 
-from ..job import Disagreement, Job, Run
+from ..job import Disagreement, Job, LongRun, Run
 
 EBNO_DB = [6.1, 6.4, 6.7, 7.0, 7.3]
 BLOCK_ERRORS = 15
@@ -56,16 +56,18 @@ def peer_sweep(send: Callable, batch_size: int, ours: e2e.ErrorRates) -> Run:
         ]
         return np.array(bler), batches * batch_size
 
-    return run
+    return LongRun(run, lambda: sweep([float(ours.ebno_db[0])], batch_size, 2, verbose=False))
 
 
 def same_rates(ours: e2e.ErrorRates, theirs: tuple[np.ndarray, np.ndarray]) -> str:
-    """The two draw their own noise, so they get four standard deviations."""
+    """The two draw their own noise, so they get four standard deviations. Ours may go further."""
     bler, blocks = theirs
     errors = np.rint(bler * blocks).astype(int)
     text = f"block errors {ours.block_errors} in {ours.blocks}, against {errors} in {blocks}"
-    pooled = (ours.block_errors + errors) / (ours.blocks + blocks)
-    if np.any(np.abs(ours.bler - bler) > 4 * np.sqrt(pooled * (1 / ours.blocks + 1 / blocks))):
+    our_errors, our_blocks = ours.block_errors[: len(bler)], ours.blocks[: len(bler)]
+    pooled = (our_errors + errors) / (our_blocks + blocks)
+    deviation = np.sqrt(pooled * (1 / our_blocks + 1 / blocks))
+    if np.any(np.abs(our_errors / our_blocks - bler) > 4 * deviation):
         raise Disagreement(text)
     return f"{text}; BER down to {ours.ber[-1]:.1e}"
 

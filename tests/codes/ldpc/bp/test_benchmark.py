@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks import measure
 from benchmarks.__main__ import report, select
-from benchmarks.job import Job, same_error_rates
+from benchmarks.job import Job, LongRun, same_error_rates
 from benchmarks.jobs import all_jobs
 
 
@@ -25,6 +25,22 @@ def test_sides_take_turns_and_a_shared_one_is_measured_once(monkeypatch):
     timings = measure.time_in_turns([first, second, second], rounds=3)
     assert "".join(calls) == "aabb" + "ab" + "ba" + "ab"
     assert [len(timing.seconds) for timing in timings.values()] == [3, 3]
+
+
+def test_a_long_run_is_warmed_up_by_its_sample():
+    calls = []
+    run = LongRun(lambda: calls.append("whole") or 7, lambda: calls.append("sample"))
+    (timing,) = measure.time_in_turns([lambda: run], rounds=2).values()
+    assert calls == ["sample", "whole", "whole"]
+    assert (timing.result, timing.first, len(timing.seconds)) == (7, None, 2)
+
+
+def test_a_ratio_says_when_the_peer_did_only_part_of_the_work(capsys):
+    job = Job("job", "work", None, None, 6, lambda *_: "same", peer_share=lambda *_: 0.25)
+    report(job, measure.Timing(0, 1, [2]), measure.Timing(0, None, [4]))
+    printed = capsys.readouterr().out
+    assert "for 25.0% of the work: the ratio is EXTRAPOLATED" in printed
+    assert "8.0 x" in printed
 
 
 @pytest.mark.parametrize(
