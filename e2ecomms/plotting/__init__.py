@@ -4,11 +4,14 @@ from .constellations import plot_constellation, plot_decision_regions
 from .curves import plot_error_rates
 from .eye import plot_eye
 from .spectrum import plot_spectrum
+from .streams import plot_codebook, plot_offsets
 
 __all__ = [
+    "plot_codebook",
     "plot_constellation",
     "plot_decision_regions",
     "plot_error_rates",
     "plot_eye",
+    "plot_offsets",
     "plot_spectrum",
 ]

@@ -1,0 +1,15 @@
+"""Sending and receiving endless streams with a sequence modem, in NumPy."""
+
+from .decoder import StreamDecoder, StreamOffsets, Stretch
+from .encoder import StreamEncoder
+from .tuning import LabelledRecording, fine_tune, label_recording
+
+__all__ = [
+    "LabelledRecording",
+    "StreamDecoder",
+    "StreamEncoder",
+    "StreamOffsets",
+    "Stretch",
+    "fine_tune",
+    "label_recording",
+]

@@ -1,0 +1,70 @@
+"""The nearest word of a codebook, and a phase-locked loop that is steered by it."""
+
+import cmath
+
+import numpy as np
+
+from ...core.native import Kernel
+
+_KERNEL = Kernel(__file__, "decisions_kernel")
+
+# A Kalman filter's gains for the carrier of Dörner et al.'s Table III, at 7 dB.
+_PHASE_GAIN, _SLOPE_GAIN = 0.19, 0.02
+_LARGEST_ERROR = 0.5  # In radians, so that one impulse cannot throw the loop off.
+
+
+class Codebook:
+    """Decisions on complex128 symbols `[messages, n]`, among the rows of `words`.
+
+    Attributes:
+        energy: The mean energy of a word.
+    """
+
+    def __init__(self, words: np.ndarray, native: bool = True) -> None:
+        self.words = np.ascontiguousarray(words, complex)
+        self._energies = np.sum(np.abs(self.words) ** 2, 1)
+        self._twice_parts = 2 * self.words.view(float).T.copy()
+        self.energy = float(self._energies.mean())
+        self._native = native and _KERNEL.serves("float32")
+
+    def closeness(self, symbols: np.ndarray) -> np.ndarray:
+        """|y|² − |y − c|² for each row y of `symbols` and each word c."""
+        return symbols.view(float) @ self._twice_parts - self._energies
+
+    def misfit(self, symbols: np.ndarray, messages: np.ndarray) -> np.ndarray:
+        """Each row's squared distance from its message's word, over `energy`."""
+        error = (symbols - self.words.take(messages, 0)).view(float)
+        return np.einsum("ij,ij->i", error, error) / self.energy
+
+    def nearest(self, symbols: np.ndarray) -> np.ndarray:
+        """The message whose word is nearest, for each row."""
+        if not self._native:
+            return self.closeness(symbols).argmax(1)
+        messages = np.empty(len(symbols), np.int64)
+        _KERNEL("nearest", *self._arrays(symbols), messages)
+        return messages
+
+    def measure_phases(self, symbols: np.ndarray) -> np.ndarray:
+        """Each row's phase against the word that is nearest at the phase that the loop predicts."""
+        phases = np.empty(len(symbols))
+        if self._native:
+            loop = self.energy, _PHASE_GAIN, _SLOPE_GAIN, _LARGEST_ERROR
+            _KERNEL("measure_phases", *self._arrays(symbols), *loop, phases)
+            return phases
+        phase = slope = 0.0
+        for row, y in enumerate(symbols):
+            y = y * cmath.exp(-1j * phase)
+            error = float(np.vdot(self.words[self.closeness(y).argmax()], y).imag) / self.energy
+            error = min(max(error, -_LARGEST_ERROR), _LARGEST_ERROR)
+            phases[row] = phase + error
+            slope += _SLOPE_GAIN * error
+            phase += _PHASE_GAIN * error + slope
+        return phases
+
+    def _arrays(self, symbols: np.ndarray) -> tuple:
+        if symbols.dtype != complex or symbols.shape[1:] != self.words.shape[1:]:
+            raise ValueError(
+                f"Expected complex128 rows like the words {self.words.shape}, got "
+                f"{symbols.dtype} {symbols.shape}."
+            )
+        return symbols, len(symbols), self.words, *self.words.shape

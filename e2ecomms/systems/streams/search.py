@@ -1,0 +1,55 @@
+"""Finding a stream by the mean of its messages, which repeats and so makes spectral lines."""
+
+import math
+
+import numpy as np
+
+from .arrays import Tape
+from .frames import Sync
+from .modem import Modem
+
+SEARCH_SPAN = 128  # In messages. Over many more, a wandering carrier would smear the lines.
+_FINE = 4  # Frequencies tried per bin, and delays per sample.
+# Over the mean of all trials. Noise gets there in one search of ten, and a mean with 4 % of the
+# energy in nine of ten. The lock test sorts them out.
+_THRESHOLD = 9.5
+
+
+class Search:
+    """Correlates with the mean waveform, at every delay and frequency offset at once."""
+
+    def __init__(self, modem: Modem, max_offset: float) -> None:
+        self._modem, hop = modem, modem.hop
+        self._size = _FINE * SEARCH_SPAN * hop
+        largest = math.ceil(max_offset * self._size)
+        self._offsets = np.arange(-largest, largest + 1)
+        lines = np.arange(-modem.symbols_per_message, modem.symbols_per_message + 1)
+        self._bins = self._offsets[:, None] + lines * (self._size // hop)
+
+        def spectrum(values: np.ndarray, spacing: int) -> np.ndarray:
+            time = spacing * np.arange(len(values))
+            return np.exp(-2j * np.pi * np.outer(lines, time) / hop) @ values
+
+        mean = spectrum(modem.codebook.words.mean(0), modem.step) * spectrum(modem.pulse, 1)
+        self._delays = np.arange(_FINE * hop) / _FINE
+        self._means = mean.conj()[:, None] * np.exp(
+            2j * np.pi * np.outer(lines, self._delays) / hop
+        )
+
+    def __call__(self, tape: Tape, start: int) -> Sync | None:
+        """A guess for the middle message of the span from `start`, if the mean stands out."""
+        modem = self._modem
+        block = tape.read(start, SEARCH_SPAN * modem.hop)
+        match = np.fft.fft(block, self._size)[self._bins % self._size] @ self._means
+        power = match.real**2 + match.imag**2
+        row, column = np.unravel_index(power.argmax(), power.shape)
+        if not power[row, column] > _THRESHOLD * power.mean():
+            return None
+        frequency = math.tau * self._offsets[row] / self._size
+        middle = self._delays[column] + SEARCH_SPAN // 2 * modem.hop
+        return Sync(
+            start=start + middle,
+            frequency=frequency,
+            phase=np.angle(match[row, column]) + frequency * (middle + modem.centre),
+            gain=1.0,
+        )
