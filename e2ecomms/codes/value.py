@@ -81,9 +81,5 @@ class CodeValue:
     def from_config(cls, config: dict[str, Any]) -> Self:
         """The code that `get_config` described."""
         arguments = dict(config)
-        if (version := arguments.pop("format", None)) != _FORMAT:
-            raise ValueError(
-                f"This `{cls.__name__}` was saved in format {version!r}, and this release reads "
-                f"format {_FORMAT}. Upgrade e2ecomms."
-            )
+        checks.saved_format(cls, arguments.pop("format", None), _FORMAT)
         return cls._from_arguments(**arguments)

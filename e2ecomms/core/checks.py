@@ -103,3 +103,16 @@ def instance(name: str, value: Any, kind: type[T]) -> T:
 def seed(value: Any) -> int | None:
     """A seed, or `None`."""
     return None if value is None else integer("seed", value, 0, 2**31 - 1)
+
+
+def saved_format(subject: type | str, version: Any, newest: int) -> None:
+    """Refuse what a later release has saved. `subject` is its class, or a word for it."""
+    if not isinstance(subject, str):
+        subject = f"This `{subject.__name__}`"
+    if type(version) not in (int, float) or not version >= 1 or version % 1:
+        raise ValueError(f"{subject} is damaged: the version of its format is {version!r}.")
+    if version > newest:
+        raise ValueError(
+            f"{subject} was saved in format {int(version)}, and this release reads up to format "
+            f"{newest}. Upgrade e2ecomms."
+        )

@@ -7,6 +7,7 @@ import keras
 import numpy as np
 import tensorflow as tf
 
+from . import checks
 from .files import atomic_path
 from .tensors import as_tensor
 
@@ -55,11 +56,7 @@ class Settings:
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> Any:
         config = dict(config)
-        if (version := config.pop("e2ecomms_format", CONFIG_FORMAT)) > CONFIG_FORMAT:
-            raise ValueError(
-                f"This `{cls.__name__}` was saved in format {version}, and this release reads up "
-                f"to {CONFIG_FORMAT}. Upgrade e2ecomms."
-            )
+        checks.saved_format(cls, config.pop("e2ecomms_format", CONFIG_FORMAT), CONFIG_FORMAT)
         return cls(**{name: _deserialize(value) for name, value in config.items()})
 
 

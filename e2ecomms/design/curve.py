@@ -8,10 +8,10 @@ import numpy as np
 
 from ..core import checks
 from ..core.seeds import fixed_seed
+from ..core.side_values import names_taken
 from .front_end import (
     Samples,
     Transmission,
-    arguments_of,
     checked_demapper,
     checked_rate,
     extrinsic_llrs,
@@ -143,7 +143,7 @@ def _measure(
         raise ValueError(
             f"`demapper` has {demapper.bits_per_symbol} bits per symbol, but {m} were sent."
         )
-    feedback = checks.flag("feedback", feedback) and "prior" in arguments_of(demapper)
+    feedback = checks.flag("feedback", feedback) and "prior" in names_taken(demapper)
     # The curve's points, and then each level in turn known for sure amid half-known others.
     wanted = np.concatenate([np.tile(_PRIORS[:, None], m), 0.5 + 0.5 * np.eye(m)])
     means = np.minimum(finite_mean(wanted if feedback else wanted[:1]), LARGEST_PRIOR)

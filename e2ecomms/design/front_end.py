@@ -1,7 +1,6 @@
 """What lies between the encoder and the decoder: mapper, channel and demapper."""
 
 import contextlib
-import inspect
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
@@ -13,6 +12,7 @@ import tensorflow as tf
 from ..channels import AWGN
 from ..core import checks
 from ..core.seeds import seed_states
+from ..core.side_values import names_taken, run_steps
 from ..core.snr import ebno_to_no
 from ..core.tensors import align_left, as_bits, as_real, as_signal, last_axis
 from ..modulation import Mapper
@@ -29,14 +29,6 @@ def checked_rate(name: str, rate: Any) -> float:
         except (ValueError, ZeroDivisionError):
             raise ValueError(f"`{name}` must be a fraction such as '1/2', got {rate!r}.") from None
     return checks.positive(name, rate, high=1)
-
-
-def arguments_of(step: Any) -> set[str]:
-    """The names of the arguments that a layer or function takes after the signal."""
-    try:
-        return set(list(inspect.signature(getattr(step, "call", step)).parameters)[1:])
-    except ValueError:  # Some built-in functions show no signature.
-        return set()
 
 
 def checked_demapper(demapper: Any) -> Any:
@@ -100,7 +92,7 @@ class Transmission:
         self.steps = list(channel) if isinstance(channel, list | tuple) else [channel]
         if any(isinstance(step, type) or not callable(step) for step in self.steps):
             raise TypeError(f"`channel` must be a layer or a list of layers, got {channel!r}.")
-        self.takes_no = any("no" in arguments_of(step) for step in self.steps)
+        self.takes_no = any("no" in names_taken(step) for step in self.steps)
 
     def __call__(
         self, bits: np.ndarray, ebno_db: float, code_rate: float, seed: int
@@ -109,10 +101,7 @@ class Transmission:
         side = {"no": ebno_to_no(checks.number("ebno_db", ebno_db), self.m, code_rate)}
         x = self.mapper(bits, side["no"])
         with self._seeded(seed):
-            for step in self.steps:
-                x = step(x, **{name: side[name] for name in arguments_of(step) & side.keys()})
-                if isinstance(x, tuple):
-                    x, side = x[0], {**side, **x[1]}
+            x, side = run_steps(self.steps, x, side)
         return _as_rows(as_signal("The channel's output", x, "float32"), side["no"])
 
     @contextlib.contextmanager

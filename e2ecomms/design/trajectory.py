@@ -8,9 +8,10 @@ from ..codes.interleaving import Interleaver
 from ..codes.ldpc import BPDecoder, LDPCCode, LDPCEncoder
 from ..core import checks
 from ..core.seeds import fixed_seed
+from ..core.side_values import names_taken
 from .chart import check_whole_symbols
 from .curve import LARGEST_PRIOR
-from .front_end import Transmission, arguments_of, checked_demapper, extrinsic_llrs
+from .front_end import Transmission, checked_demapper, extrinsic_llrs
 from .information import measured_information
 
 
@@ -59,7 +60,7 @@ def exit_trajectory(
     blocks = -(-100_000 // n) if blocks is None else checks.integer("blocks", blocks)
     send = Transmission(checked_demapper(demapper), channel, constellation)
     check_whole_symbols(n, send.m)
-    feedback = checks.flag("feedback", feedback) and "prior" in arguments_of(demapper)
+    feedback = checks.flag("feedback", feedback) and "prior" in names_taken(demapper)
     interleaver = Interleaver.random(n, seed) if interleaver is None else interleaver
     if checks.instance("interleaver", interleaver, Interleaver).n != n:
         raise ValueError(f"`interleaver` must have the length {n}, got {interleaver.n}.")

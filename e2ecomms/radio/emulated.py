@@ -82,9 +82,5 @@ class EmulatedRadio:
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> "EmulatedRadio":
         config = dict(config)
-        if (version := config.pop("format", _FORMAT)) > _FORMAT:
-            raise ValueError(
-                f"This `EmulatedRadio` was saved in format {version}, and this release reads up "
-                f"to {_FORMAT}. Upgrade e2ecomms."
-            )
+        checks.saved_format(cls, config.pop("format", _FORMAT), _FORMAT)
         return cls(**config)

@@ -33,6 +33,22 @@ def mapper_for(m: int, constellation: PointSet | None, conditioned: bool, dtype:
     return mapper
 
 
+def demapper_for(demapper: Any, constellation: PointSet, conditioned: bool, dtype: Any) -> Any:
+    """The bit-wise demapper that `demapper` names. Anything but a name is taken as it is."""
+    if not isinstance(demapper, str):
+        return demapper
+    if checks.choice("demapper", demapper, ("neural", "app", "maxlog")) != "neural":
+        return Demapper(constellation, demapper)
+    return NeuralDemapper(constellation.m, conditioned=conditioned, dtype=dtype)
+
+
+def channel_for(channel: Any, seed: int | None, dtype: Any) -> Any:
+    """`channel`, or else `AWGN` on another seed than the link's draws of Eb/N0."""
+    if channel is not None:
+        return channel
+    return AWGN(seed=None if (seed := checks.seed(seed)) is None else seed ^ 1, dtype=dtype)
+
+
 class _OneSymbolLink(Link):
     """A link that sends one symbol per example."""
 
@@ -56,9 +72,7 @@ class _OneSymbolLink(Link):
         demapper = self._demapper(demapper, constellation, conditioned)
         super().__init__(
             mapper,
-            AWGN(seed=None if seed is None else seed ^ 1, dtype=dtype)
-            if channel is None
-            else channel,
+            channel_for(channel, seed, dtype),
             demapper,
             num_bits=m,
             ebno_db=waterfall_range(m, code_rate) if ebno_db is None else ebno_db,
@@ -115,11 +129,7 @@ class BitwiseAutoencoder(_OneSymbolLink):
 
     @staticmethod
     def _demapper(demapper: Any, constellation: PointSet, conditioned: bool) -> Any:
-        if not isinstance(demapper, str):
-            return demapper
-        if checks.choice("demapper", demapper, ("neural", "app", "maxlog")) != "neural":
-            return Demapper(constellation, demapper)
-        return NeuralDemapper(constellation.m, conditioned=conditioned, dtype=constellation.dtype)
+        return demapper_for(demapper, constellation, conditioned, constellation.dtype)
 
 
 @register

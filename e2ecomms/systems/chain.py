@@ -1,6 +1,5 @@
 """Layers in a row, with side values that travel by name."""
 
-import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -8,19 +7,8 @@ import keras
 import tensorflow as tf
 
 from ..core.layer import System, register
+from ..core.side_values import SideValues, names_taken, run_steps
 from .export import export_with, spec_like
-
-SideValues = dict[str, Any]
-
-
-def names_taken(step: Callable) -> set[str]:
-    """The arguments after the signal that `step` takes by name."""
-    try:
-        signature = inspect.signature(getattr(step, "call", step))
-    except ValueError:  # Some built-in functions show no signature.
-        return set()
-    later = list(signature.parameters.values())[1:]
-    return {p.name for p in later if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
 
 
 def as_steps(name: str, part: Any) -> list[Callable]:
@@ -77,14 +65,9 @@ class Chain(System):
 
     def run(self, x: Any, side: SideValues) -> tuple[Any, SideValues]:
         """The output signal, and `side` with what the layers have added to it."""
-        side = {name: value for name, value in side.items() if value is not None}
         if self._first_inputs.specs is None:
             self._note_inputs(x, side)
-        for step in self.steps:
-            x = step(x, **{name: side[name] for name in names_taken(step) & side.keys()})
-            if isinstance(x, tuple) and len(x) == 2 and isinstance(x[1], dict):
-                x, side = x[0], {**side, **x[1]}
-        return x, side
+        return run_steps(self.steps, x, side)
 
     def call(self, x: tf.Tensor, no: Any = None, training: Any = None, **side: Any) -> Any:
         given = {**side, "no": no, "training": training}

@@ -325,11 +325,7 @@ class LDPCCode:
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> Self:
         """The code that `get_config` described."""
-        if config.get("format") != _FORMAT:
-            raise ValueError(
-                f"This `LDPCCode` was saved in format {config.get('format')!r}, and this release "
-                f"reads format {_FORMAT}. Upgrade e2ecomms."
-            )
+        checks.saved_format(cls, config.get("format"), _FORMAT)
         starts, rows = (packing.unpack(key, config.get(key)) for key in ("column_starts", "rows"))
         try:
             H = scipy.sparse.csc_array(

@@ -218,11 +218,7 @@ class DegreeDistribution:
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> Self:
         """The distribution that `get_config` described."""
-        if config.get("format") != _FORMAT:
-            raise ValueError(
-                f"This `DegreeDistribution` was saved in format {config.get('format')!r}, and "
-                f"this release reads format {_FORMAT}. Upgrade e2ecomms."
-            )
+        checks.saved_format(cls, config.get("format"), _FORMAT)
         return cls(
             dict(config["variable"]),
             dict(config["check"]),

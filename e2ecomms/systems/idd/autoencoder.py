@@ -5,17 +5,16 @@ from typing import Any
 import keras
 import tensorflow as tf
 
-from ...channels import AWGN
 from ...codes.interleaving import Interleaver
 from ...codes.ldpc import BPDecoder, LDPCCode, LDPCEncoder
 from ...core import checks
 from ...core.layer import register
 from ...core.tensors import as_bits, last_axis
 from ...design import GaussianPrior
-from ...modulation import Demapper, Mapper, NeuralDemapper
+from ...modulation import Mapper
 from ...modulation.constellation import PointSet, checked_m
 from ...receivers.idd import IDDReceiver
-from ..autoencoders import mapper_for, waterfall_range
+from ..autoencoders import channel_for, demapper_for, mapper_for, waterfall_range
 from ..link import Link
 
 
@@ -83,12 +82,7 @@ class IDDAutoencoder(Link):
         if code.n % m:
             raise ValueError(f"`m` must divide the code's length {code.n}, got {m}.")
         mapper = mapper_for(m, constellation, conditioned, dtype)
-        constellation = mapper.constellation
-        if isinstance(demapper, str):
-            if checks.choice("demapper", demapper, ("neural", "app", "maxlog")) == "neural":
-                demapper = NeuralDemapper(m, conditioned=conditioned, dtype=dtype)
-            else:
-                demapper = Demapper(constellation, demapper)
+        demapper = demapper_for(demapper, mapper.constellation, conditioned, dtype)
         decoder = BPDecoder(code, dtype=dtype) if decoder is None else decoder
         if checks.instance("decoder", decoder, BPDecoder).code != code or decoder.returns != "info":
             raise ValueError(
@@ -97,11 +91,9 @@ class IDDAutoencoder(Link):
             )
         if interleaver is None:
             interleaver = Interleaver.random(code.n, seed=1, dtype=dtype)
-        if channel is None:
-            channel = AWGN(seed=None if seed is None else seed ^ 1, dtype=dtype)
         super().__init__(
             [LDPCEncoder(code, dtype=dtype), interleaver, mapper],
-            channel,
+            channel_for(channel, seed, dtype),
             IDDReceiver(demapper, decoder, iterations, bp_iterations, interleaver),
             num_bits=code.k,
             ebno_db=waterfall_range(m, code.k / code.n) if ebno_db is None else ebno_db,

@@ -7,11 +7,11 @@ import tensorflow as tf
 
 from ...codes.ldpc import BPDecoder
 from ...core.layer import System, register
+from ...core.side_values import SideValues, run_steps, taken_by
 from ...core.snr import checked_no
 from ...receivers.idd import IDDReceiver
-from ..chain import Chain, SideValues
+from ..chain import Chain
 from ..steps import record_loss, replica_loss
-from .steps import run, taken_by
 
 
 @register
@@ -106,7 +106,7 @@ class OnlineTuner(System):
     def _decode(self, y: Any, side: SideValues) -> tuple[tf.Tensor, tf.Tensor, tf.Tensor]:
         """The demapper's LLRs `[iterations, ..., n]`, their labels, and which words pass."""
         *front, last = self.receiver.steps
-        x, side = run(front, y, side)
+        x, side = run_steps(front, y, side)
         if isinstance(last, BPDecoder):
             state = last.resume(tf.stop_gradient(x), None, last.iterations)
             return x[tf.newaxis], tf.cast(state.codeword > 0, x.dtype), state.done

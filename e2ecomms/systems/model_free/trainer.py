@@ -8,15 +8,15 @@ import tensorflow as tf
 from ...core import checks
 from ...core.bits import bits_to_labels
 from ...core.layer import register
+from ...core.side_values import SideValues, run_steps, taken_by
 from ...core.tensors import align_left, as_bits, as_real, energy, last_axis, shape_of, split_last
 from ...modulation import Mapper, SymbolDemapper
 from ...receivers.idd import IDDReceiver
-from ..chain import SideValues, as_steps
+from ..chain import as_steps
 from ..link import Link
 from ..steps import record_loss, replica_loss
 from .baseline import beyond_baseline
 from .exploration import Exploration, SpreadOverFit
-from .steps import run, taken_by
 
 
 class _Batch(NamedTuple):
@@ -229,13 +229,13 @@ class ReinforceTrainer(Link):
     def _transmit(self, batch: _Batch, training: bool) -> _Sent:
         side = {"no": self.noise_for(batch.bits, batch.ebno_db), "training": training}
         *earlier, last = self.transmitter[: self._place]
-        mapped, side = run(earlier, batch.bits, side)
-        x, side = run([last], mapped, side)
+        mapped, side = run_steps(earlier, batch.bits, side)
+        x, side = run_steps([last], mapped, side)
         return _Sent(x, mapped, side)
 
     def _cross(self, x: tf.Tensor, side: SideValues) -> tuple[Any, SideValues]:
         """From behind the exploration to the receiver's input."""
-        return run([*self.transmitter[self._place + 1 :], *self.channel.steps], x, side)
+        return run_steps([*self.transmitter[self._place + 1 :], *self.channel.steps], x, side)
 
     def _surrogate(self, tape: tf.GradientTape, batch: _Batch) -> tf.Tensor:
         """A number whose gradient estimates that of the loss."""
@@ -258,7 +258,7 @@ class ReinforceTrainer(Link):
     ) -> tuple[tf.Tensor, tf.Tensor]:
         """A loss for each example or for each of its symbols, and the receiver's output."""
         *front, last = self.receiver.steps
-        y, side = run(front, y, side)
+        y, side = run_steps(front, y, side)
         loss = keras.losses.get(self.loss)
         on_messages = isinstance(loss, keras.losses.SparseCategoricalCrossentropy)
         unreduced = loss.call if isinstance(loss, keras.losses.Loss) else loss
@@ -272,7 +272,7 @@ class ReinforceTrainer(Link):
             losses = unreduced(*self._by_symbol(sent, bits, trace.demapper))
             losses, output = tf.reduce_mean(losses, 0), trace.output[-1]
         else:
-            output, _ = run([last], y, side)
+            output, _ = run_steps([last], y, side)
             losses = unreduced(*self._by_symbol(sent, batch.target, output))
 
         rank = batch.bits.shape.rank - 1 + self.per_symbol

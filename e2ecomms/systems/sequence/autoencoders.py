@@ -10,11 +10,11 @@ from ...channels import AWGN
 from ...core import checks
 from ...core.bits import bits_to_labels, label_bits
 from ...core.layer import register
+from ...core.side_values import SideValues
 from ...core.tensors import as_bits, energy, last_axis, scaled, split_last
 from ...waveforms.filtering import pad_last
 from ...waveforms.impairments import CFO, PhaseOffset, TimingOffset
 from ...waveforms.pulses import RRCFilter, Upsample
-from ..chain import SideValues
 from ..link import Link
 from .decoders import MatchedDecoder, SequenceDecoder, WindowDecoder
 from .networks import OffsetEstimator

@@ -128,11 +128,7 @@ class OFDMFrame:
     def from_config(cls, config: dict[str, Any]) -> Self:
         """The frame that `get_config` described."""
         config = dict(config)
-        if (version := config.pop("format", None)) != _FORMAT:
-            raise ValueError(
-                f"This `OFDMFrame` was saved in format {version!r}, and this release reads format "
-                f"{_FORMAT}. Upgrade e2ecomms."
-            )
+        checks.saved_format(cls, config.pop("format", None), _FORMAT)
         return cls(**config)
 
 

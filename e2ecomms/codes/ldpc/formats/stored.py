@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from ....core import checks
 from ..matrices import binary_matrix
 
 # A file, and all that it unpacks to. A dense matrix of 8000 by 16,000 doubles fits.
@@ -61,11 +62,8 @@ def with_positions(H: Any, arrays: dict[str, np.ndarray], first: int) -> Stored:
     """`H` with the lists of columns that `LDPCCode.write` put beside it, counted from `first`."""
     if "e2ecomms_format" not in arrays:
         return Stored(H)
-    if (version := np.ravel(arrays["e2ecomms_format"]).tolist()) != [VERSION]:
-        raise ValueError(
-            f"it was saved in format {version[:1]}, and this release reads format {VERSION}. "
-            "Upgrade e2ecomms."
-        )
+    version = np.ravel(arrays["e2ecomms_format"])[:2].tolist()
+    checks.saved_format("it", version[0] if len(version) == 1 else version, VERSION)
     positions = {}
     for name in POSITIONS:
         values = np.ravel(arrays.get(name, np.nan))
