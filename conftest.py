@@ -1,10 +1,18 @@
 """Fixtures for the tests and the doctests."""
 
+import gc
 import os
 from pathlib import Path
+from unittest import mock
 
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
 os.environ.setdefault("MPLBACKEND", "agg")
+# The tests' tensors are tiny. They spend their time in compiling and in threads that wait.
+os.environ.setdefault(
+    "XLA_FLAGS", "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
+)
+os.environ.setdefault("TF_NUM_INTRAOP_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import hypothesis
 import keras
@@ -40,9 +48,22 @@ def pytest_runtest_makereport():
     return report
 
 
+def pytest_collection_finish():
+    """Spare the garbage collector from going through TensorFlow's modules again and again."""
+    gc.freeze()
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _seeded_tensorflow():
+    tf.random.set_seed(0)
+
+
 @pytest.fixture(autouse=True)
 def _seeded(doctest_namespace):
-    keras.utils.set_random_seed(0)
+    # Seeding TensorFlow makes it set up every operation anew, so that is done once per file. It
+    # bears only on stateful draws such as `tf.random.normal`, which Keras and our layers avoid.
+    with mock.patch.object(tf.random, "set_seed"):
+        keras.utils.set_random_seed(0)
     doctest_namespace.update(e2e=e2e, keras=keras, np=np, tf=tf)
 
 

@@ -36,6 +36,15 @@ def all_cases():
 
 CASES = all_cases()
 each_case = pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
+# Tracing and compiling their gradients takes about ten seconds or more for each.
+SLOW_TO_COMPILE = {
+    "BCJRDecoder",
+    "BPCNNDecoder",
+    "BitwiseAutoencoder",
+    "IDDAutoencoder",
+    "IDDReceiver",
+    "TurboDecoder",
+}
 
 
 def draw(case, leading=(3,), precision="float32"):
@@ -88,7 +97,13 @@ def functional(case, layer, x):
     return keras.Model(inputs, apply(case, layer, inputs))
 
 
-@each_case
+@pytest.mark.parametrize(
+    "case",
+    [
+        pytest.param(case, id=case.name, marks=[pytest.mark.slow] * (case.name in SLOW_TO_COMPILE))
+        for case in CASES
+    ],
+)
 def test_modes_agree_on_values_and_gradients_with_unknown_batch_size(case):
     layer, x = case.make(), draw(case)
     apply(case, layer, x)
@@ -178,6 +193,7 @@ print(json.dumps({"count": len(list(Path(sys.argv[1]).glob("*.keras"))), "failur
 """
 
 
+@pytest.mark.slow
 def test_every_layer_loads_in_a_new_process(tmp_path):
     rng = np.random.default_rng(2)
     for case in CASES:

@@ -53,6 +53,7 @@ class Fade(keras.layers.Layer):
         return llr + self.depths * keras.random.normal(tf.shape(llr), seed=self.generator)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_counts_of_a_local_run(two_nodes, counts, tmp_path):
     code, points = e2e.LDPCCode.wifi(648, "1/2"), e2e.Constellation.qam(2, trainable=True)
     points.coordinates.assign(points.coordinates * [1.0, 0.8])
@@ -70,6 +71,7 @@ def test_a_cluster_gives_the_counts_of_a_local_run(two_nodes, counts, tmp_path):
     assert counts(spread) == counts(e2e.simulate(link, **sweep))
 
 
+@pytest.mark.slow
 def test_a_model_that_was_fitted_travels(two_nodes, counts):
     link = e2e.BitwiseAutoencoder(2)
     link.compile(metrics=[e2e.BMI(2)])
@@ -78,6 +80,7 @@ def test_a_model_that_was_fitted_travels(two_nodes, counts):
     assert counts(spread) == counts(e2e.simulate(link, [2], seed=1))
 
 
+@pytest.mark.slow
 def test_both_nodes_work_and_do_not_share_a_functions_own_noise(two_nodes, tmp_path):
     rng, driver = np.random.default_rng(1), os.getpid()
 
@@ -94,6 +97,7 @@ def test_both_nodes_work_and_do_not_share_a_functions_own_noise(two_nodes, tmp_p
     assert not one & other
 
 
+@pytest.mark.slow
 def test_an_error_in_a_worker_reaches_the_caller(two_nodes):
     def function(batch_size, ebno_db):
         return [np.zeros((batch_size, 4)) / {0: 1}[ebno_db]] * 2
@@ -102,6 +106,7 @@ def test_an_error_in_a_worker_reaches_the_caller(two_nodes):
         e2e.simulate(function, [0, 1], max_blocks=50, backend="ray")
 
 
+@pytest.mark.slow
 def test_every_ray_process_listens_on_loopback_only(two_nodes):
     psutil = pytest.importorskip("psutil", reason="psutil is missing: `make test` installs it")
     hosts = set()
@@ -115,6 +120,7 @@ def test_every_ray_process_listens_on_loopback_only(two_nodes):
     assert all(address.is_loopback for address in addresses)
 
 
+@pytest.mark.slow
 def test_a_workers_death_changes_nothing(two_nodes, flips, counts, tmp_path):
     mark, driver = tmp_path / "died", os.getpid()
 

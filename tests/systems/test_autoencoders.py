@@ -18,6 +18,7 @@ def fit(autoencoder, rate, steps):
     return autoencoder.fit(e2e.random_bits(500, autoencoder.m), steps_per_epoch=steps, verbose=0)
 
 
+@pytest.mark.slow
 def test_the_papers_system_learns_to_beat_qam():
     autoencoder, qam = e2e.BitwiseAutoencoder(6, seed=1), e2e.Constellation.qam(6)
     fit(autoencoder, 5e-3, 800)
@@ -25,6 +26,7 @@ def test_the_papers_system_learns_to_beat_qam():
     assert learned > bmi(qam, e2e.Demapper(qam), 6.0) + 0.03
 
 
+@pytest.mark.slow
 def test_training_on_messages_reaches_the_mutual_information_but_not_good_labels():
     qam = e2e.Constellation.qam(4)
     start = e2e.Constellation(e2e.relabel(qam, "random", seed=1).points, trainable=True)

@@ -7,6 +7,7 @@ import e2ecomms as e2e
 CODE = e2e.LDPCCode.wimax(576, "3/4A")
 
 
+@pytest.mark.slow
 def test_the_baseline_method_trains_each_rounds_network_and_calibrates():
     networks = [e2e.CNNDenoiser([5], [1]) for _ in range(2)]
     decoder = e2e.BPCNNDecoder(CODE, networks, 5, 2, residual="empirical")
@@ -37,6 +38,7 @@ def test_batches_that_bp_decodes_whole_leave_the_weights_alone():
     np.testing.assert_equal(link.decoder.denoiser.get_weights(), before)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("soft", [False, True])
 def test_fit_runs_on_two_replicas(soft, strategy):
     with strategy.scope():

@@ -24,6 +24,7 @@ def test_the_loss_is_the_demappers_cross_entropy_summed_over_iterations():
     assert ber == pytest.approx(np.mean((model(bits).numpy() > 0) != bits))
 
 
+@pytest.mark.slow
 def test_training_through_the_loop_moves_every_weight_on_two_replicas(strategy):
     with strategy.scope():
         model = e2e.IDDAutoencoder(

@@ -39,6 +39,7 @@ class Saboteur(keras.callbacks.Callback):
         self.losses.append(logs["loss"])
 
 
+@pytest.mark.slow
 def test_training_outlives_faults_and_a_killed_worker(example, tmp_path):
     faulty = e2e.EmulatedRadio(faults={"overflow": 0.1, "late": 0.1}, seed=1)
     points, demapper = e2e.Constellation.qam(2, trainable=True), e2e.NeuralDemapper(2, units=[16])
