@@ -1,8 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# The target `kernels` compiles them, once.
+INSTALL := E2ECOMMS_SKIP_KERNELS=1 $(BIN)/pip install --quiet
 
-.PHONY: demo test test-slow lint bench docs tutorials results redraw kernels fuzz sanitize samples clean
+.PHONY: demo test test-slow lint bench docs tutorials results redraw kernels fuzz sanitize samples
+.PHONY: release-check clean
 
 demo: kernels
 	$(BIN)/python examples/demo.py
@@ -10,7 +13,7 @@ demo: kernels
 test: $(VENV)/.dev kernels
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow"
 
-# Examples and tutorials at a reduced size, and the wheel.
+# Examples and tutorials at a reduced size, the wheel, Ray, and the longest trainings and compilations.
 test-slow: $(VENV)/.dev kernels
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m slow
 
@@ -48,6 +51,10 @@ fuzz: $(VENV)/.dev
 sanitize: $(VENV)/.dev
 	$(BIN)/python -m tools.sanitize
 
+# Installs the last commit in every way, on the oldest and the newest versions that it declares.
+release-check: $(VENV)/.dev
+	$(BIN)/python -m tools.release_check
+
 # Saves a sample of each layer and format that has none yet.
 samples: $(VENV)/.dev kernels
 	$(BIN)/python -m tests.contract.make_samples
@@ -58,13 +65,13 @@ kernels: $(VENV)/.base
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet "setuptools>=77" --editable .
+	$(INSTALL) "setuptools>=77" --editable .
 	touch $@
 
 # Sionna is a peer for tests and benchmarks. It must not choose our versions.
 $(VENV)/.dev: $(VENV)/.base
-	$(BIN)/pip install --quiet --editable ".[dev]"
-	$(BIN)/pip install --quiet --no-deps sionna-no-rt==1.2.2
+	$(INSTALL) --editable ".[dev]"
+	$(INSTALL) --no-deps sionna-no-rt==1.2.2
 	touch $@
 
 clean:

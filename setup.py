@@ -61,12 +61,14 @@ class BuildKernels(build_ext):
         super().build_extensions()
 
 
+LIBRARIES = [library(CORE / "cpu_probe.cpp", "portable")] + [
+    library(source, instruction_set)
+    for source in sorted(Path("e2ecomms").rglob("*_kernel.cpp"))
+    for instruction_set in INSTRUCTION_SETS
+]
+
 setup(
-    ext_modules=[library(CORE / "cpu_probe.cpp", "portable")]
-    + [
-        library(source, instruction_set)
-        for source in sorted(Path("e2ecomms").rglob("*_kernel.cpp"))
-        for instruction_set in INSTRUCTION_SETS
-    ],
+    # The Makefile sets this for pip, which would compile everything each time that it is called.
+    ext_modules=[] if os.environ.get("E2ECOMMS_SKIP_KERNELS") else LIBRARIES,
     cmdclass={"build_ext": BuildKernels},
 )
