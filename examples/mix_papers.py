@@ -1,10 +1,11 @@
 """Mix the bricks of different papers, with nothing between them but lists.
 
-Each mix is measured beside a baseline on the same channel, at one Eb/N0.
+Each mix is measured beside a baseline on the same channel, at one Eb/N0. That takes a minute.
+`--quick` runs only the first two, which need no training.
 """
 
-import argparse
 import importlib.util
+import itertools
 from collections.abc import Sequence
 
 import common
@@ -78,18 +79,17 @@ def through_fading(points: e2e.Constellation) -> e2e.Link:
     )
 
 
-def mixes(args: argparse.Namespace):
+def mixes():
     """The name of each mix, its Eb/N0, and the links of the baseline and of the mix."""
-    steps = 2 if args.quick else 1500
-    qam = [over_a_waveform(e2e.Constellation.qam(4, learn), steps) for learn in (False, True)]
-    yield "RRC, amplifier and CFO into IDD: QAM, and learned points", 6.5, *qam
+    both = e2e.Constellation.qam(4), e2e.pretrained("bitwise-m4").transmitter[-1].constellation
+    yield "Rayleigh fading: QAM, and points learned on AWGN", 6.0, *map(through_fading, both)
     yield "a designed code in correlated noise: BP, and BP-CNN", 1.5, *on_a_designed_code()
+    qam = [over_a_waveform(e2e.Constellation.qam(4, learn), steps=1500) for learn in (False, True)]
+    yield "RRC, amplifier and CFO into IDD: QAM, and learned points", 6.5, *qam
     if importlib.util.find_spec("sionna"):
         yield "learned points: our decoder, and Sionna's", 3.5, *into_sionna()
     else:
         print("Leaving out Sionna's decoder: `pip install 'sionna<2'` to have it.")
-    both = e2e.Constellation.qam(4), e2e.pretrained("bitwise-m4").transmitter[-1].constellation
-    yield "Rayleigh fading: QAM, and points learned on AWGN", 6.0, *map(through_fading, both)
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -97,7 +97,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     keras.utils.set_random_seed(args.seed)
     rows = [["mix", "Eb/N0 in dB", "BLER of the first", "BLER of the second"]]
     limits = {"min_block_errors": None, "max_blocks": 4 if args.quick else 1000}
-    for name, ebno_db, *links in mixes(args):
+    for name, ebno_db, *links in itertools.islice(mixes(), 2 if args.quick else None):
         rates = [e2e.simulate(link, ebno_db, seed=args.seed + 1000, **limits) for link in links]
         cells = [
             "{:.3f} ({:.3f} to {:.3f})".format(*np.r_[r.bler, *r.bler_interval]) for r in rates
