@@ -64,6 +64,7 @@ def plot_spectrum(
     else:
         ax.set(xlabel="Frequency (Hz)", ylabel="Power density (dB/Hz)")
         ax.xaxis.set_major_formatter(EngFormatter())
+        ax.locator_params("x", nbins=6)  # These labels are wide.
     if label is not None:
         ax.legend()
     return ax
