@@ -12,7 +12,7 @@ import site
 import tempfile
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -119,7 +119,7 @@ class Cluster:
         self._parcel = uuid.uuid4().hex, [self._ray.put(packed)]
         self._batches_per_task = 1
 
-    def run(self, batches: Iterator[Batch]) -> Iterator[Counts]:
+    def run(self, batches: Iterator[Batch]) -> Generator[Counts, None, None]:
         """The counts of `batches` in their order, so that a point ends where a local run would.
 
         Tasks run ahead of the caller. Those that it never asks for are short and are left to end.

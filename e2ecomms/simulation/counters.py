@@ -2,7 +2,8 @@
 
 import inspect
 import sys
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Generator, Iterator
 from typing import Any
 
 import keras
@@ -10,8 +11,10 @@ import numpy as np
 import tensorflow as tf
 
 from ..core.bits import draw_bits
+from ..core.native import threads
 from .batches import SMALLEST_BATCH, Batch, Counts, Schedule, largest_batch
 from .fingerprint import random_states
+from .overlap import changes_only, overlapped
 from .randomness import RandomStates
 
 
@@ -43,6 +46,7 @@ class LinkCounter:
             return count(integers, ebno_db)
 
         self._run = tf.function(reseed_and_count, autograph=False).get_concrete_function(*signature)
+        self._can_overlap = changes_only(count.graph, self.states.handles)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A graph cannot be sent to a worker, which traces its own."""
@@ -61,11 +65,32 @@ class LinkCounter:
         errors = tf.cast(errors[start:stop], tf.int64)
         return tf.reduce_sum([tf.ones_like(errors), tf.sign(errors), errors, errors * errors], -1)
 
-    def __call__(self, batch: Batch) -> Counts:
+    def __call__(self, batch: Batch, states: RandomStates | None = None) -> Counts:
+        """The counts of one batch. A thread brings `states` to use in place of the link's."""
         key_and_states = batch.random_words(2 + self.states.size)
         integers = [batch.size, batch.start, batch.stop, *key_and_states]
-        counts = self._run(tf.constant(np.array(integers, np.int64)), tf.constant(batch.ebno_db))
-        return Counts(*counts.numpy().tolist())
+        arguments = [tf.constant(np.array(integers, np.int64)), tf.constant(batch.ebno_db)]
+        swaps = dict(
+            zip(map(id, self.states.handles), (states or self.states).handles, strict=True)
+        )
+        captured = [swaps.get(id(tensor), tensor) for tensor in self._run.captured_inputs]
+        return Counts(*self._run._call_flat(arguments, captured).numpy().tolist())
+
+    def run(self, batches: Iterator[Batch]) -> Generator[Counts, None, None]:
+        """The counts of `batches` in their order."""
+        # A batch that the user has made large may be all that the memory holds.
+        is_small = self.schedule.largest <= largest_batch(self.num_bits)
+        has_room = is_small and threads() > 1 and not tf.config.get_visible_devices("GPU")
+        if not (self._can_overlap and has_room):
+            return (self(batch) for batch in batches)
+        per_thread = threading.local()
+
+        def count(batch: Batch) -> Counts:
+            if not hasattr(per_thread, "states"):
+                per_thread.states = self.states.twin()
+            return self(batch, per_thread.states)
+
+        return overlapped(count, batches)
 
 
 class FunctionCounter:
@@ -125,6 +150,10 @@ class FunctionCounter:
             )
         errors = wrong.sum(-1, dtype=np.int64).ravel()[batch.start : batch.stop]
         return Counts(errors.size, int((errors > 0).sum()), int(errors.sum()), int(errors @ errors))
+
+    def run(self, batches: Iterator[Batch]) -> Generator[Counts, None, None]:
+        """The counts of `batches` in their order."""
+        return (self(batch) for batch in batches)
 
 
 def _require_bits(name: str, values: np.ndarray, nan_allowed: bool = False) -> None:

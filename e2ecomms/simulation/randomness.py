@@ -31,6 +31,15 @@ class RandomStates:
         found = {id(state.handle): state for state in filter(is_random_state, graph.variables)}
         return cls(found[id(handle)] for handle in graph.captured_inputs if id(handle) in found)
 
+    @property
+    def handles(self) -> list[tf.Tensor]:
+        """What stands for each state among the inputs that a traced function has captured."""
+        return [state.handle for state in self._states]
+
+    def twin(self) -> "RandomStates":
+        """New states of the same shapes."""
+        return RandomStates(tf.Variable(state.numpy()) for state in self._states)
+
     def assign(self, integers: Any) -> None:
         start = 0
         for state in self._states:

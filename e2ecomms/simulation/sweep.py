@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import functools
 import sys
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -96,16 +95,17 @@ def simulate(
         contextlib.closing(Progress(len(keys), label, progress)) as bar,
         counter.states.borrowed(),
     ):
-        run = Cluster(counter).run if backend == "ray" else functools.partial(map, counter)
+        run = Cluster(counter).run if backend == "ray" else counter.run
         ceiling = max(keys)
         for index, key in enumerate(keys):
             if key > ceiling:
                 continue
             done = ledger[key].blocks
-            results = run(counter.schedule.batches(ledger.seed, key, done, rule.max_blocks))
-            while rule.share_done(ledger[key]) < 1:
-                ledger.add(key, next(results))
-                bar.show(index + rule.share_done(ledger[key]), key, ledger[key])
+            batches = counter.schedule.batches(ledger.seed, key, done, rule.max_blocks)
+            with contextlib.closing(run(batches)) as results:
+                while rule.share_done(ledger[key]) < 1:
+                    ledger.add(key, next(results))
+                    bar.show(index + rule.share_done(ledger[key]), key, ledger[key])
             if rule.undercuts_targets(ledger[key], counter.num_bits):
                 ceiling = key
         bar.finish()
