@@ -61,6 +61,6 @@ def same_error_rates(ours: np.ndarray, theirs: np.ndarray) -> str:
     text = "{} bit errors in {} blocks, against {} in {}".format(*counts[0], *counts[1])
     if not theirs.any():
         raise Disagreement(f"the peer made no errors, so there is nothing to compare: {text}")
-    if not np.allclose(*counts, rtol=0.01, atol=3):
+    if not np.allclose(counts[0], counts[1], rtol=0.01, atol=3):
         raise Disagreement(text)
     return text

@@ -13,7 +13,7 @@ from ..job import Disagreement, Job, Run, same_error_rates
 
 BATCH = 512
 EBNO_DB = 1.5  # Low enough for every decoder to make errors that can be compared.
-MIN_SUM = {"iterations": 10, "rule": "min-sum", "schedule": "layered", "scale": 0.8}
+MIN_SUM: dict[str, Any] = {"iterations": 10, "rule": "min-sum", "schedule": "layered", "scale": 0.8}
 
 
 @functools.cache

@@ -15,7 +15,7 @@ from .sweep import peer_sweep, same_rates
 
 ITERATIONS = 40
 EBNO_DB = [5.9, 6.1, 6.3, 6.5]
-# On to BER 1e-5, for which the peer would need about half an hour a round. Its loop never stops
+# On to BER 1e-5, for which the peer would need about an hour a round. Its loop never stops
 # early, so its time per block is the same at every point.
 DEEP_EBNO_DB = [*EBNO_DB, 6.8, 7.0, 7.2]
 BLOCK_ERRORS = 15
