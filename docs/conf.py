@@ -1,5 +1,6 @@
 """Sphinx settings. `make docs` builds from the repository's root, to reach the tutorials."""
 
+import inspect
 import os
 
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
@@ -8,6 +9,7 @@ project = "e2ecomms"
 root_doc = "docs/index"
 include_patterns = ["README.md", "docs/*.md", "tutorials/*.ipynb"]
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions += ["sphinx-mathjax-offline"]  # So that formulas show without a network.
 
 html_theme = "furo"
 html_title = project
@@ -22,3 +24,22 @@ autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 autodoc_inherit_docstrings = False
 napoleon_use_ivar = True
+toc_object_entries_show_parents = "hide"
+
+
+def arguments_of_init(app, what, name, value, options, signature, returns):
+    """Sphinx would show those of Keras's `__new__`, which are `*args, **kwargs` for every layer."""
+    if what != "class" or signature != "(*args, **kwargs)":
+        return None
+    _, *parameters = inspect.signature(value.__init__).parameters.values()
+    return str(inspect.Signature([p.replace(annotation=p.empty) for p in parameters])), None
+
+
+def without_package_docstring(app, what, name, value, options, lines):
+    if what == "module":
+        lines.clear()
+
+
+def setup(app):
+    app.connect("autodoc-process-signature", arguments_of_init)
+    app.connect("autodoc-process-docstring", without_package_docstring)
