@@ -1,5 +1,6 @@
 """Transmitter, channel and receiver as one Keras model."""
 
+import contextlib
 from typing import Any
 
 import keras
@@ -8,7 +9,7 @@ import tensorflow as tf
 from ..core import checks
 from ..core.layer import System, register
 from ..core.seeds import draw_range
-from ..core.side_values import SideValues
+from ..core.side_values import SideValues, run_steps
 from ..core.snr import ebno_to_no
 from ..core.tensors import align_left, as_bits, as_real, last_axis, require
 from .chain import Chain
@@ -203,7 +204,19 @@ class Link(System):
     def summary(self, *args: Any, expand_nested: bool = True, **kwargs: Any) -> None:
         if not self.built:
             self.build()
+        self._show_shapes()
         super().summary(*args, expand_nested=expand_nested, **kwargs)
+
+    def _show_shapes(self) -> None:
+        """Call each layer on symbolic tensors, which is how Keras learns its output shape."""
+        x, side = keras.KerasTensor((None, self.num_bits), self.dtype), {"no": 1.0}
+        # The rest keep their "?" if a layer cannot be traced.
+        with contextlib.suppress(TypeError, ValueError, RuntimeError):
+            for part in (self.transmitter, self.channel, self.receiver):
+                if not part.only_layers:
+                    break
+                part(x, **side)
+                x, side = run_steps(part.steps, x, side)
 
     def _setting(self, name: str) -> Any:
         value = super()._setting(name)

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 import zipfile
@@ -213,3 +214,14 @@ def test_bad_input_is_named(call, error, text):
 def test_send_on_a_new_link_uses_the_measured_energy():
     link = uncoded(e2e.Constellation.qam(4), 4)
     assert float(link.send(np.zeros((1, 4)), 10.0)[1]["no"]) == pytest.approx(0.025)
+
+
+def test_the_summary_gives_each_shape_and_changes_nothing(tmp_path):
+    points, lines = e2e.Constellation.qam(4), []
+    link = e2e.Link(e2e.Mapper(points), e2e.AWGN(), e2e.Demapper(points), num_bits=12)
+    sweep = {"max_blocks": 4, "checkpoint": tmp_path / "run.json"}
+    e2e.simulate(link, 3, **sweep)
+    link.summary(print_fn=lines.append)
+    assert re.findall(r"\(None, (\d+)\)", "".join(lines)) == ["3"] * 4 + ["12"] * 2
+    e2e.simulate(link, 3, **sweep)  # The checkpoint still knows the link.
+    link.save(tmp_path / "link.keras")
