@@ -7,6 +7,8 @@ import argparse
 from collections.abc import Callable
 
 import common
+import keras
+import train_idd
 from matplotlib import pyplot as plt
 
 import e2ecomms as e2e
@@ -14,6 +16,13 @@ import e2ecomms as e2e
 CODE = e2e.LDPCCode.wifi(1296, "1/2")
 # Where the curves of the shipped model and of the baseline start.
 START_DB = {3: (2.3, 2.6), 4: (3.2, 3.4), 6: (5.6, 6.05), 8: (8.3, 9.0)}
+# Where ways of training the points are compared, on the same blocks.
+COMPARED_DB, COMPARED_BLOCKS, LOOP_STEPS = {4: [3.6, 3.9], 6: [6.0, 6.3]}, 60_000, 200
+TRAININGS = {
+    "bitwise": "with no feedback: `bitwise-m*`",
+    "priors": "then on Gaussian priors: `idd-m*`",
+    "loop": f"then {LOOP_STEPS} steps through the loop",
+}
 
 
 def classical(m: int) -> e2e.Link:
@@ -38,6 +47,31 @@ def curve(
     return rates
 
 
+def trained(args: argparse.Namespace, m: int, training: str) -> e2e.Constellation:
+    if training == "loop":
+        keras.utils.set_random_seed(args.seed)
+        return train_idd.train(m, train_idd.PRIOR_STEPS, LOOP_STEPS)
+    model = e2e.pretrained(f"bitwise-m{m}") if training == "bitwise" else shipped(m)
+    return model.transmitter[-1].constellation
+
+
+def compared(args: argparse.Namespace, m: int, training: str) -> e2e.ErrorRates:
+    def measure() -> e2e.ErrorRates:
+        link = train_idd.autoencoder(trained(args, m, training))
+        limits = {"min_block_errors": None, "max_blocks": COMPARED_BLOCKS}
+        return e2e.simulate(link, COMPARED_DB[m], seed=args.seed + 1000, label=training, **limits)
+
+    return common.stored(args, f"idd-m{m}-training-{training}", measure)
+
+
+def training_table(args: argparse.Namespace) -> None:
+    rows = [["points trained", *(f"m = {m}, {x} dB" for m in COMPARED_DB for x in COMPARED_DB[m])]]
+    for training, title in TRAININGS.items():
+        curves = [compared(args, m, training) for m in COMPARED_DB]
+        rows += [[title, *(errors for rates in curves for errors in rates.block_errors)]]
+    common.table(args, "idd-training", rows)
+
+
 def main(argv: list[str] | None = None) -> None:
     parser = common.results_options(__doc__)
     parser.add_argument("-m", type=int, nargs="+", choices=START_DB, help="default: all")
@@ -58,6 +92,8 @@ def main(argv: list[str] | None = None) -> None:
         rows += [[f"`idd-m{m}`", *cells]]
     common.picture(args, "idd", figure)
     common.table(args, "idd", rows)
+    if not args.m and not args.quick:
+        training_table(args)
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ CODE = e2e.LDPCCode.wifi(1296, "1/2")
 TRAINING_EBNO_DB = {3: 2.4, 4: 3.2, 6: 5.5, 8: 8.2}
 # Train for the decoder's first, weak feedback. Points that count on much more never get it.
 PRIOR_INFORMATION = 0.2
+PRIOR_STEPS = 500
 
 
 def autoencoder(points: e2e.Constellation, **settings: Any) -> e2e.IDDAutoencoder:
@@ -53,7 +54,7 @@ def main(argv: list[str] | None = None) -> None:
     for m in args.m:
         keras.utils.set_random_seed(args.seed)
         started = time.monotonic()
-        points = train(m, 4 if args.quick else 500, args.loop_steps)
+        points = train(m, 4 if args.quick else PRIOR_STEPS, args.loop_steps)
         seconds = time.monotonic() - started
         description = f"{2**m} learned points and the exact demapper in IDD, on 802.11n (1296, 648)"
         script = f"examples/train_idd.py -m {m}"
