@@ -14,6 +14,8 @@ extensions += ["sphinx-mathjax-offline"]  # So that formulas show without a netw
 html_theme = "furo"
 html_title = project
 html_show_copyright = False
+html_static_path = ["static"]
+html_css_files = ["wide.css"]
 
 default_role = "code"
 myst_enable_extensions = ["dollarmath"]
