@@ -32,9 +32,12 @@ class Codebook:
         return symbols.view(float) @ self._twice_parts - self._energies
 
     def misfit(self, symbols: np.ndarray, messages: np.ndarray) -> np.ndarray:
-        """Each row's squared distance from its message's word, over `energy`."""
+        """Each row's squared distance from its message's word, over `energy`.
+
+        It stops at 1, so that an impulse counts no more than a missing message does.
+        """
         error = (symbols - self.words.take(messages, 0)).view(float)
-        return np.einsum("ij,ij->i", error, error) / self.energy
+        return np.minimum(np.einsum("ij,ij->i", error, error) / self.energy, 1)
 
     def nearest(self, symbols: np.ndarray) -> np.ndarray:
         """The message whose word is nearest, for each row."""

@@ -119,8 +119,11 @@ class Tracker(abc.ABC):
     def sync_at(self, frame: Frame, row: int) -> Sync:
         """The synchronisation at message `row`, corrected by what the decisions have shown."""
         sync, hop = frame.sync, self.modem.hop
-        symbols = frame.symbols[:-LOOKAHEAD].ravel()
-        words = self.modem.codebook.words[frame.messages[:-LOOKAHEAD]].ravel()
+        symbols, messages = frame.symbols[:-LOOKAHEAD], frame.messages[:-LOOKAHEAD]
+        words = self.modem.codebook.words[messages]
+        # What an impulse has hit says nothing about delay and gain.
+        is_hit = self.modem.codebook.misfit(symbols, messages) >= 1
+        symbols, words = np.where(is_hit[:, None], words, symbols).ravel(), words.ravel()
         error = self.delay_error(symbols, words)
         drift = sync.drift + (_DRIFT_GAIN * error / (row * hop) if row else 0)
         advance = row * hop * (1 + drift) + _DELAY_GAIN * error

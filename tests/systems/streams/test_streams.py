@@ -160,6 +160,19 @@ def test_the_lock_holds_through_an_impulse_and_a_slow_fade(bench):
     assert_decoded(received, stretch, bits, round(stretch.sample / 16))
 
 
+@pytest.mark.parametrize("message", [1130, 1200, 1300])
+def test_a_huge_impulse_costs_at_most_a_new_lock(bench, message):
+    bits, x = bench.send(2000)
+    y = bench.channel(np.pad(x, (0, 16_000)))
+    y[16 * message] = 1e9
+    received, decoder = bench.decode(y)
+    places = decoder.align(bits, received)
+    assert np.all(np.diff(places) > 0)
+    assert len(places) > 1600
+    for stretch in decoder.stretches:
+        assert_decoded(received, stretch, bits, round(stretch.sample / 16))
+
+
 @pytest.mark.parametrize("byte", [0x00, 0x20, 0xFF])
 def test_the_fast_modem_stays_locked_on_one_repeated_message(fast, byte):
     bits = np.concatenate([fast.send(500)[0], np.unpackbits(np.full(3000, byte, np.uint8))])
