@@ -29,6 +29,7 @@ _WORST_EVIDENCE = -2.0  # Of one message. The best is 1.
 _LARGEST_FALL = 12.0  # Of the summed evidence: about six messages of silence.
 _TRIAL_SIZE = 96  # Messages on which a guess is tried,
 _TRIAL_EVIDENCE = 0.1  # and the mean evidence that they must give.
+_HOPELESS_MISFIT = 0.3  # Ends most trials on noise early, so that searching keeps up too.
 _CHUNK = 2**16  # Samples taken in at a time.
 
 
@@ -108,6 +109,8 @@ class Follower:
         if not power:
             return None
         rough = self._decode(dataclasses.replace(guess, gain=power**0.5), LOOKAHEAD, locked=False)
+        if self.modem.codebook.misfit(rough.symbols, rough.messages).mean() > _HOPELESS_MISFIT:
+            return None
         frame = self._decode(self.tracker.sync_at(rough, 0), _TRIAL_SIZE, locked=False)
         if (limit := self._measure_limit(frame)) is None:
             return None

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import scipy.fft
 
 from .arrays import Tape
 from .frames import Sync
@@ -10,8 +11,8 @@ from .modem import Modem
 
 SEARCH_SPAN = 128  # In messages. Over many more, a wandering carrier would smear the lines.
 _FINE = 4  # Frequencies tried per bin, and delays per sample.
-# Over the mean of all trials. Noise gets there in one search of ten, and a mean with 4 % of the
-# energy in nine of ten. The lock test sorts them out.
+# Over the mean of all trials. Noise gets there in one search of four, and a mean with 4 % of the
+# energy nearly always. The lock test sorts them out.
 _THRESHOLD = 9.5
 
 
@@ -40,12 +41,17 @@ class Search:
         """A guess for the middle message of the span from `start`, if the mean stands out."""
         modem = self._modem
         block = tape.read(start, SEARCH_SPAN * modem.hop)
-        match = np.fft.fft(block, self._size)[self._bins % self._size] @ self._means
-        power = match.real**2 + match.imag**2
-        row, column = np.unravel_index(power.argmax(), power.shape)
-        if not power[row, column] > _THRESHOLD * power.mean():
+        lines = scipy.fft.fft(block, self._size).take(self._bins)
+        # The lines' sizes give the mean over all delays, and rule out nearly all offsets at once.
+        sizes = np.abs(lines) * np.abs(self._means[:, 0])
+        least = _THRESHOLD * np.vdot(sizes, sizes) / len(sizes)
+        if not (rows := np.flatnonzero(sizes.sum(1) ** 2 > least)).size:
             return None
-        frequency = math.tau * self._offsets[row] / self._size
+        match = lines[rows] @ self._means
+        row, column = np.unravel_index(np.abs(match).argmax(), match.shape)
+        if not abs(match[row, column]) ** 2 > least:
+            return None
+        frequency = math.tau * self._offsets[rows[row]] / self._size
         middle = self._delays[column] + SEARCH_SPAN // 2 * modem.hop
         return Sync(
             start=start + middle,
