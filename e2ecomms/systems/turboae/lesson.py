@@ -11,8 +11,9 @@ from ...codes.turboae.layout import component_views
 from ...core import checks
 from ...core.layer import register
 from ...core.seeds import draw_range
-from ...core.tensors import as_bits, as_rows, last_axis, shape_of
+from ...core.tensors import align_left, as_bits, as_rows, last_axis, shape_of
 from ...design import GaussianPrior
+from ..chain import Chain
 from ..link import Link
 from ..steps import record_loss, replica_loss
 from .autoencoder import check_pair
@@ -34,11 +35,14 @@ class TurboAELesson(Link):
     :math:`e^\star` is the extrinsic LLR of `TurboAETrellisDecoder` and :math:`e` the network's. The
     prior :math:`p` is a `GaussianPrior`, as in the component training of Clausius et al. (2021), so
     a step runs two networks and not twelve. The loss is built in, and the encoder stays as it is.
-    Outside `fit` this is the `Link` of encoder, `AWGN` and decoder.
+    Outside `fit` this is the `Link` of encoder, channel and decoder.
 
     Args:
         encoder: A `TurboAEEncoder` with `block="cnn"`.
         decoder: A `TurboAEDecoder` with `shared=True` and `features=1`.
+        channel: A layer or a list of layers. By default `AWGN`.
+        for_teacher: For noise that is not Gaussian: a layer or function from `(y, no)` to what
+            BCJR gets in place of `y`. The network gets `y` as it is.
         ebno_db: A number, or a range to draw from.
         seed: Fixes the draws of Eb/N0, noise and priors.
 
@@ -58,6 +62,8 @@ class TurboAELesson(Link):
         encoder: TurboAEEncoder,
         decoder: TurboAEDecoder,
         *,
+        channel: Any = None,
+        for_teacher: Any = None,
         ebno_db: checks.Range = 2.2,
         seed: int | None = None,
         **kwargs: Any,
@@ -70,12 +76,14 @@ class TurboAELesson(Link):
                 f"got shared={decoder.shared} and features={decoder.features}."
             )
         seed = checks.seed(seed)
-        channel = AWGN(seed=None if seed is None else seed ^ 1, dtype=kwargs.get("dtype"))
+        if channel is None:
+            channel = AWGN(seed=None if seed is None else seed ^ 1, dtype=kwargs.get("dtype"))
         super().__init__(
             encoder, channel, decoder, num_bits=encoder.k, ebno_db=ebno_db, seed=seed, **kwargs
         )
         self._priors = GaussianPrior(seed=None if seed is None else seed ^ 2, dtype=self.dtype)
         self._teacher = teacher
+        self.for_teacher = Chain([] if for_teacher is None else for_teacher, name="for_teacher")
 
     @property
     def encoder(self) -> TurboAEEncoder:
@@ -107,11 +115,14 @@ class TurboAELesson(Link):
     def _loss_for(self, bits: tf.Tensor) -> tf.Tensor:
         interleaver, tables, loss = self.encoder.interleaver, self.encoder.tables(), 0.0
         y, side = self.send(bits)
-        views = component_views(y, interleaver, self.dtype)
-        no = tf.broadcast_to(tf.reshape(side["no"], [-1, 1, 1]), shape_of(views[0]))
+        no = tf.broadcast_to(align_left("no", side["no"], y), shape_of(y))
+        cleaned, _ = self.for_teacher.run(y, {**side, "no": no})
+        views, taught, noises = (
+            component_views(x, interleaver, self.dtype) for x in (y, cleaned, no)
+        )
         for turn, sent in enumerate([bits, interleaver(bits)]):
             prior = self._prior(sent)
-            wanted = self._teacher.posterior(turn, views[turn], prior, no, tables)
+            wanted = self._teacher.posterior(turn, taught[turn], prior, noises[turn], tables)
             found = self.decoder.posterior(turn, views[turn], prior[..., None])[..., 0]
             loss += _divergence(wanted - prior, found - prior) + _divergence(wanted, found)
         return loss

@@ -150,3 +150,16 @@ def test_the_weights_serve_another_block_length():
 def test_parts_that_do_not_fit_are_refused(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+def test_only_the_teacher_gets_what_is_meant_for_it():
+    sender, student = encoder(), decoder(shared=True, features=1)
+    for block in student.blocks:  # It says nothing at all.
+        block.last.set_weights([0 * weight for weight in block.last.get_weights()])
+
+    def loss(**settings):
+        lesson = e2e.TurboAELesson(sender, student, seed=1, **settings)
+        return float(lesson._loss_for(keras.ops.zeros((50, K))))
+
+    assert loss(for_teacher=lambda y, no: y + 0 * no) == loss()
+    assert loss(for_teacher=lambda y: 10 * y) > loss()

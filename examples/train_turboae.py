@@ -1,0 +1,209 @@
+"""Train the TurboAE models that ship with the package, in about half an hour on one core.
+
+    trellis     The encoder starts as three parity checks, and is trained through BCJR.
+    continuous  That encoder, and a neural decoder that learns to give what BCJR gives.
+    binary      The sign of that encoder, and that decoder taught again.
+    atn         `continuous` on Student's t noise: taught again, then fine-tuned at both ends.
+    markov      `continuous` on Markov noise, fine-tuned at both ends.
+    paper       The paper's network and schedule from random weights. It takes weeks on a CPU.
+
+A model starts from the one before it in --out, or else from the shipped one. An interrupted run
+goes on from its last epoch.
+"""
+
+import argparse
+import time
+from typing import Any
+
+import common
+import keras
+import numpy as np
+import tensorflow as tf
+
+import e2ecomms as e2e
+
+K = 100
+NU = 3  # The degrees of freedom of the heavy-tailed noise.
+# Of all parity checks on five bits, these are among the best under BCJR at 1.76 and at 2.76 dB.
+START = ("01010", "11111", "11111")
+ENCODER = {"depth": 2, "kernel_size": 3, "width": 48}  # A symbol depends on five bits.
+DESCRIPTIONS = {
+    "trellis": "A trained encoder with a window of five bits, decoded by BCJR.",
+    "continuous": "A trained encoder with real outputs, and a neural decoder.",
+    "binary": "An encoder that sends only +1 and -1, and a neural decoder.",
+    "atn": "turboae-continuous, fine-tuned on Student's t noise with three degrees of freedom.",
+    "markov": "turboae-continuous, fine-tuned on noise whose power follows a Markov chain.",
+    "paper": "The network and the training schedule of Jiang et al.",
+}
+
+
+def spread_permutation(k: int, seed: int = 0) -> np.ndarray:
+    """An S-random permutation (Dolinar and Divsalar 1995): neighbours do not stay neighbours.
+
+    Bits at the ends of the block are in fewer symbols, so none is at an end in both orders.
+    """
+    generator, spread = np.random.RandomState(seed), int(0.6 * k**0.5)
+    while True:
+        left, order = list(generator.permutation(k)), []
+        for place in range(k):
+            margin = min(8, k // 8) if min(place, k - 1 - place) < 3 else 0
+            fitting = (
+                bit
+                for bit in left
+                if margin <= bit < k - margin
+                and all(abs(bit - other) > spread for other in order[-spread:])
+            )
+            if (bit := next(fitting, None)) is None:
+                break
+            order.append(bit)
+            left.remove(bit)
+        else:
+            return np.array(order)
+
+
+def parity_encoder(permutation: np.ndarray, steps: int = 2000) -> e2e.TurboAEEncoder:
+    """An encoder that has been fitted to send the parity checks `START`."""
+    # No weight depends on the block length, and on a short block the ends count for more.
+    short = e2e.TurboAEEncoder(interleaver=np.arange(8), **ENCODER)
+    for branch in short.branches:  # Away from the flat part of the last ELU, where outputs stick.
+        branch.last.bias.assign([4.0])
+    bits = np.random.default_rng(0).integers(0, 2, (32 * steps, short.k))
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(bits, [(0,), (2,)]), 5, -1)
+    checks = windows @ np.array([list(map(int, mask)) for mask in START]).T % 2
+    model = keras.Sequential([keras.Input((short.k,)), short])
+    model.compile(adam(0.01, steps), "mse")
+    model.fit(bits, 1 - 2 * checks.reshape(len(bits), -1), batch_size=32, verbose=0)
+    encoder = e2e.TurboAEEncoder(interleaver=permutation, **ENCODER)
+    encoder.set_weights(short.get_weights())
+    encoder.freeze_statistics()
+    return encoder
+
+
+def neural_decoder(encoder: e2e.TurboAEEncoder, width: int = 48) -> e2e.TurboAEDecoder:
+    """One pair of gated blocks that hands on LLRs."""
+    sizes = {"features": 1, "shared": True, "block": "gated", "depth": 1, "width": width}
+    return e2e.TurboAEDecoder(interleaver=encoder.interleaver, **sizes)
+
+
+def adam(rate: float, steps: int) -> keras.optimizers.Optimizer:
+    """Adam, with a rate that rises for a moment and then falls to zero."""
+    warmup = max(1, steps // 50)
+    schedule = keras.optimizers.schedules.CosineDecay(
+        0.0, max(1, steps - warmup), warmup_target=rate, warmup_steps=warmup
+    )
+    return keras.optimizers.Adam(schedule, beta_2=0.99, global_clipnorm=1.0)
+
+
+def fit(
+    args: argparse.Namespace, name: str, model: e2e.Link, batch: int, steps: int, epochs: int = 10
+) -> None:
+    """Train, and keep a checkpoint until the last epoch has ended."""
+    backup = keras.callbacks.BackupAndRestore(str(common.output(args, f"{name}-backup")))
+    bits = e2e.random_bits(4 if args.quick else batch, model.num_bits)
+    size = (1, 2) if args.quick else (epochs, steps // epochs)
+    model.fit(bits, epochs=size[0], steps_per_epoch=size[1], callbacks=[backup], verbose=2)
+
+
+def teach(args: argparse.Namespace, name: str, parts: dict, rate: float, steps: int) -> None:
+    lesson = e2e.TurboAELesson(**parts)
+    lesson.compile(adam(rate, steps))
+    fit(args, f"{name}-lesson", lesson, 32, steps)
+
+
+def tune(
+    args: argparse.Namespace, name: str, parts: dict, rate: float, steps: int, **settings: Any
+) -> None:
+    """Algorithm 1, with short turns."""
+    settings = {"encoder_steps": 2, "decoder_steps": 8, "patience": None, **settings}
+    model = e2e.TurboAE(**parts, **settings)
+    share = model.encoder_steps / (model.encoder_steps + model.decoder_steps)
+    model.compile(
+        adam(rate, round(steps * (1 - share))),
+        encoder_optimizer=adam(rate / 4, round(steps * share)),
+    )
+    fit(args, name, model, 32, steps)
+
+
+def earlier(args: argparse.Namespace, name: str) -> dict[str, Any]:
+    path = common.output(args, f"turboae-{name}.keras")
+    model = keras.saving.load_model(path) if path.exists() else e2e.pretrained(path.stem)
+    return {"encoder": model.encoder, "decoder": model.decoder}
+
+
+def trellis(args: argparse.Namespace) -> e2e.TurboAE:
+    encoder = parity_encoder(spread_permutation(K), 2 if args.quick else 2000)
+    decoder = e2e.TurboAETrellisDecoder(encoder, 1 if args.quick else 5)
+    model = e2e.TurboAE(encoder=encoder, decoder=decoder, encoder_ebno_db=1.76, patience=None)
+    model.compile(adam(6e-5, 400))
+    fit(args, "trellis", model, 256, 400)
+    return e2e.TurboAE(encoder=encoder, decoder=e2e.TurboAETrellisDecoder(encoder))
+
+
+def continuous(args: argparse.Namespace) -> e2e.TurboAE:
+    encoder = earlier(args, "trellis")["encoder"]
+    parts = {"encoder": encoder, "decoder": neural_decoder(encoder)}
+    teach(args, "continuous", parts, 8e-3, 16_000)
+    return e2e.TurboAE(**parts)
+
+
+def binary(args: argparse.Namespace) -> e2e.TurboAE:
+    parts = earlier(args, "continuous")
+    parts["encoder"].binary = True
+    teach(args, "binary", parts, 1e-3, 3000)
+    return e2e.TurboAE(**parts)
+
+
+def student_t_llrs(y: tf.Tensor, no: tf.Tensor) -> tf.Tensor:
+    """The true LLRs of BPSK in `StudentTNoise`."""
+    spread = (NU - 2) * no / 2
+    return (NU + 1) / 2 * tf.math.log((spread + (y - 1) ** 2) / (spread + (y + 1) ** 2))
+
+
+def atn(args: argparse.Namespace) -> e2e.TurboAE:
+    def as_if_gaussian(y: tf.Tensor, no: tf.Tensor) -> tf.Tensor:
+        """What has the same LLRs in Gaussian noise. The encoder's symbols are close to ±1."""
+        return -student_t_llrs(y, no) * no / 4
+
+    parts = {**earlier(args, "continuous"), "channel": e2e.StudentTNoise(NU)}
+    teach(args, "atn", {**parts, "for_teacher": as_if_gaussian, "ebno_db": 0.76}, 4e-3, 5000)
+    tune(args, "atn", parts, 3e-5, 300, ebno_db=(-0.5, 0.5), encoder_ebno_db=0.5)
+    return e2e.TurboAE(**parts)
+
+
+def markov(args: argparse.Namespace) -> e2e.TurboAE:
+    parts = {**earlier(args, "continuous"), "channel": e2e.MarkovNoise()}
+    tune(args, "markov", parts, 3e-5, 300, ebno_db=(1.0, 2.0), encoder_ebno_db=2.0)
+    return e2e.TurboAE(**parts)
+
+
+def paper(args: argparse.Namespace) -> e2e.TurboAE:
+    model = e2e.TurboAE(8 if args.quick else K)
+    model.compile()
+    fit(args, "paper", model, 500, 800 * 600, epochs=800)
+    return e2e.TurboAE(encoder=model.encoder, decoder=model.decoder)
+
+
+RECIPES = {
+    "trellis": trellis,
+    "continuous": continuous,
+    "binary": binary,
+    "atn": atn,
+    "markov": markov,
+    "paper": paper,
+}
+
+
+def main(argv: list[str] | None = None) -> None:
+    parser = common.options(__doc__)
+    parser.add_argument("--models", nargs="+", choices=RECIPES, help="default: all but paper")
+    args = parser.parse_args(argv)
+    for name in args.models or list(RECIPES)[: 3 if args.quick else 5]:
+        keras.utils.set_random_seed(args.seed)
+        start = time.perf_counter()
+        model, script = RECIPES[name](args), f"examples/train_turboae.py --models {name}"
+        seconds = time.perf_counter() - start
+        common.save_model(args, f"turboae-{name}", model, DESCRIPTIONS[name], script, seconds)
+
+
+if __name__ == "__main__":
+    main()
