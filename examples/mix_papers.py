@@ -79,6 +79,18 @@ def through_fading(points: e2e.Constellation) -> e2e.Link:
     )
 
 
+def turboae_without_a_channel_model(trains_encoder: bool, steps: int) -> e2e.Link:
+    """Jiang's encoder and decoder in Cammerer's trainer, which never differentiates the channel."""
+    keras.utils.set_random_seed(1)  # Both links start from the same weights.
+    sizes = {"width": 12, "kernel_size": 3}
+    encoder = e2e.TurboAEEncoder(8, **sizes, trainable=trains_encoder)
+    decoder = e2e.TurboAEDecoder(8, **sizes, iterations=1, depth=2)
+    link = e2e.ReinforceTrainer(encoder, e2e.AWGN(), decoder, num_bits=8, ebno_db=4.0)
+    link.compile(keras.optimizers.Adam(keras.optimizers.schedules.CosineDecay(0.01, steps)))
+    link.fit(e2e.random_bits(256, 8), steps_per_epoch=steps, verbose=0)
+    return link
+
+
 def mixes():
     """The name of each mix, its Eb/N0, and the links of the baseline and of the mix."""
     both = e2e.Constellation.qam(4), e2e.pretrained("bitwise-m4").transmitter[-1].constellation
@@ -86,6 +98,8 @@ def mixes():
     yield "a designed code in correlated noise: BP, and BP-CNN", 1.5, *on_a_designed_code()
     qam = [over_a_waveform(e2e.Constellation.qam(4, learn), steps=1500) for learn in (False, True)]
     yield "RRC, amplifier and CFO into IDD: QAM, and learned points", 6.5, *qam
+    turboae = [turboae_without_a_channel_model(learn, steps=1000) for learn in (False, True)]
+    yield "TurboAE by REINFORCE: a random encoder, and a trained one", 4.0, *turboae
     if importlib.util.find_spec("sionna"):
         yield "learned points: our decoder, and Sionna's", 3.5, *into_sionna()
     else:

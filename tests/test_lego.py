@@ -38,6 +38,12 @@ def test_the_shipped_denoiser_helps_a_designed_code(mixes):
     assert bler(denoised, 1.5, 64) < 0.2 < 0.5 < bler(plain, 1.5, 64)
 
 
+@pytest.mark.slow
+def test_reinforce_improves_the_encoder_of_turboae(mixes):
+    fixed, trained = (mixes.turboae_without_a_channel_model(learn, 400) for learn in (False, True))
+    assert bler(trained, 4.0, 4000) < 0.7 * bler(fixed, 4.0, 4000)
+
+
 def test_sionnas_decoder_reads_our_learned_points_as_ours_does(mixes, sionna):
     ours, theirs = mixes.into_sionna()
     bits = np.random.default_rng(1).integers(0, 2, (60, ours.num_bits))

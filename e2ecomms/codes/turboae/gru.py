@@ -1,6 +1,5 @@
 """A bidirectional GRU that is quick to train on a CPU."""
 
-from collections.abc import Callable
 from typing import Any
 
 import keras
@@ -8,7 +7,7 @@ import numpy as np
 import tensorflow as tf
 
 from ...core.layer import Brick
-from ...core.native import Kernel, call_numpy, threads
+from ...core.native import Kernel, accelerate, empty, threads
 
 _KERNEL = Kernel(__file__, "gru_kernel")
 
@@ -27,15 +26,21 @@ class BidirectionalGRU(Brick):
     def __init__(self, inputs: int, units: int, native: bool, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         self.native = native
-        start = keras.initializers.RandomUniform(-(units**-0.5), units**-0.5)
-        self.kernel = self.add_weight((2, inputs + 1, 3 * units), start, name="kernel")
-        start = keras.initializers.RandomUniform(-(units**-0.5), units**-0.5)
-        self.recurrent = self.add_weight((2, units + 1, 3 * units), start, name="recurrent")
+        limit = units**-0.5
+        self.kernel, self.recurrent = (
+            self.add_weight(
+                (2, size + 1, 3 * units), keras.initializers.RandomUniform(-limit, limit), name=name
+            )
+            for name, size in [("kernel", inputs), ("recurrent", units)]
+        )
         self.built = True
 
     def call(self, x: tf.Tensor) -> tf.Tensor:
-        run = _accelerated if self.native and _KERNEL.serves(x.dtype) else definition
-        return run(x, tf.convert_to_tensor(self.kernel), tf.convert_to_tensor(self.recurrent))
+        inputs = [x, tf.convert_to_tensor(self.kernel), tf.convert_to_tensor(self.recurrent)]
+        if not (self.native and _KERNEL.serves(x.dtype)):
+            return definition(*inputs)
+        spec = tf.TensorSpec([*x.shape[:2], 2 * (self.recurrent.shape[1] - 1)])
+        return accelerate(_forward, lambda *x: [definition(*x)], inputs, [spec], _backward)[0]
 
 
 def definition(x: tf.Tensor, kernel: tf.Tensor, recurrent: tf.Tensor) -> tf.Tensor:
@@ -53,18 +58,6 @@ def definition(x: tf.Tensor, kernel: tf.Tensor, recurrent: tf.Tensor) -> tf.Tens
     return tf.transpose(tf.concat([states[:, 0], states[::-1, 1]], -1), [1, 0, 2])
 
 
-@tf.custom_gradient
-def _accelerated(*inputs: tf.Tensor) -> tuple[tf.Tensor, Callable]:
-    x, _, recurrent = inputs
-    spec = tf.TensorSpec([*x.shape[:2], 2 * (recurrent.shape[1] - 1)])
-
-    def gradient(upstream: tf.Tensor) -> list[tf.Tensor]:
-        specs = [tf.TensorSpec(tensor.shape) for tensor in inputs]
-        return call_numpy(_backward, [*inputs, tf.convert_to_tensor(upstream)], specs)
-
-    return call_numpy(_forward, inputs, [spec])[0], gradient
-
-
 def _arguments(x: np.ndarray, kernel: np.ndarray, recurrent: np.ndarray) -> tuple[Any, ...]:
     units = recurrent.shape[1] - 1
     if (kernel.shape, recurrent.shape) != (
@@ -76,7 +69,7 @@ def _arguments(x: np.ndarray, kernel: np.ndarray, recurrent: np.ndarray) -> tupl
 
 
 def _forward(x: np.ndarray, kernel: np.ndarray, recurrent: np.ndarray) -> list[np.ndarray]:
-    y = np.empty((*x.shape[:2], 2 * (recurrent.shape[1] - 1)), np.float32)
+    y = empty((*x.shape[:2], 2 * (recurrent.shape[1] - 1)))
     _KERNEL("gru", *_arguments(x, kernel, recurrent), y)
     return [y]
 
