@@ -28,6 +28,9 @@ hypothesis.settings.register_profile(
 )
 hypothesis.settings.load_profile("seeded")
 
+# It imports GNU Radio, which loads only under the system's interpreter.
+collect_ignore = ["e2ecomms/radio/worker/flowgraphs.py"]
+
 # For the tests of `tf.distribute`. TensorFlow accepts this only before its first operation.
 tf.config.set_logical_device_configuration(
     tf.config.list_physical_devices("CPU")[0], [tf.config.LogicalDeviceConfiguration()] * 2

@@ -7,6 +7,7 @@ import tensorflow as tf
 
 from ...core import checks
 from ...core.layer import Brick
+from ...core.tensors import shape_of
 from .gru import BidirectionalGRU
 
 _EMBEDDING = 16
@@ -40,7 +41,9 @@ class Convolution(Brick):
     def call(self, x: tf.Tensor) -> tf.Tensor:
         if self.kernel.shape[0] == 1:
             return tf.nn.bias_add(tf.tensordot(x, self.kernel[0], 1), self.bias)
-        return tf.nn.bias_add(tf.nn.conv1d(x, self.kernel, 1, "SAME"), self.bias)
+        y = tf.nn.conv1d(x, self.kernel, 1, "SAME")
+        # On a CPU an empty batch comes back with the input's width.
+        return tf.nn.bias_add(tf.reshape(y, [*shape_of(x)[:2], self.bias.shape[0]]), self.bias)
 
 
 class PlainBlock(Brick):
