@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core import checks
 from ..core.files import PathLike, checked_path, naming
 from ..core.tables import Table, from_cell, read_table_text, table_with_header, write_table
 from ..core.text import excerpt
@@ -96,11 +97,8 @@ def _holds_a_curve(names: Collection[str]) -> bool:
 
 def _from_table(table: Table, file_name: str) -> ErrorRates:
     ours = "e2ecomms_format" in table.columns
-    if ours and (version := _constant(table, "e2ecomms_format")) != _VERSION:
-        raise ValueError(
-            f"it was saved in version {version} of its format, and this release reads up to "
-            f"{_VERSION}. Upgrade e2ecomms."
-        )
+    if ours:
+        checks.saved_format("it", _constant(table, "e2ecomms_format"), _VERSION)
     label: str | None = file_name
     if "label" in table.columns:
         labels = {from_cell(cell) for _, cell in table.cells("label")} - {""}

@@ -4,6 +4,7 @@ import json
 import os
 from typing import Any
 
+from ..core import checks
 from ..core.files import PathLike, atomic_path
 from ..core.text import read_text
 
@@ -29,12 +30,5 @@ def read_document(path: PathLike, kind: str, newest_version: int) -> dict[str, A
     found = content.pop("format", None) if isinstance(content, dict) else None
     if found != f"e2ecomms.{kind}":
         raise ValueError(f"{name} must have the format 'e2ecomms.{kind}', got {found!r}.")
-    version = content.pop("version", None)
-    if type(version) not in (int, float) or not version >= 1:
-        raise ValueError(f"{name} is damaged: its version is {version!r}.")
-    if version > newest_version:
-        raise ValueError(
-            f"{name} was saved in version {version} of its format, and this release reads up to "
-            f"{newest_version}. Upgrade e2ecomms."
-        )
+    checks.saved_format(name, content.pop("version", None), newest_version)
     return content
