@@ -42,7 +42,7 @@ def spread_permutation(k: int, seed: int = 0) -> np.ndarray:
 
     Bits at the ends of the block are in fewer symbols, so none is at an end in both orders.
     """
-    generator, spread = np.random.RandomState(seed), int(0.6 * k**0.5)
+    generator, spread = np.random.RandomState(seed), min(int(0.6 * k**0.5), 8)
     while True:
         left, order = list(generator.permutation(k)), []
         for place in range(k):
@@ -64,9 +64,7 @@ def spread_permutation(k: int, seed: int = 0) -> np.ndarray:
 def parity_encoder(permutation: np.ndarray, steps: int = 2000) -> e2e.TurboAEEncoder:
     """An encoder that has been fitted to send the parity checks `START`."""
     # No weight depends on the block length, and on a short block the ends count for more.
-    short = e2e.TurboAEEncoder(interleaver=np.arange(8), **ENCODER)
-    for branch in short.branches:  # Away from the flat part of the last ELU, where outputs stick.
-        branch.last.bias.assign([4.0])
+    short = e2e.TurboAEEncoder(interleaver=np.arange(8), output_bias=4, **ENCODER)
     bits = np.random.default_rng(0).integers(0, 2, (32 * steps, short.k))
     windows = np.lib.stride_tricks.sliding_window_view(np.pad(bits, [(0,), (2,)]), 5, -1)
     checks = windows @ np.array([list(map(int, mask)) for mask in START]).T % 2

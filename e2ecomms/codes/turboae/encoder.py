@@ -45,6 +45,9 @@ class TurboAEEncoder(Brick):
         depth: Layers in each network.
         width: Filters or units in each layer.
         kernel_size: The length of the filters, an odd number.
+        output_bias: Where the bias of each network's last layer starts, if not near zero. The
+            networks end in an ELU, whose flat part traps outputs at high learning rates. A start
+            at 4 keeps clear of it.
         native: Whether the C++ kernel may run the GRUs.
 
     Example:
@@ -63,6 +66,7 @@ class TurboAEEncoder(Brick):
         depth: int = 2,
         width: int = 100,
         kernel_size: int = 5,
+        output_bias: float | None = None,
         native: bool = True,
         **kwargs: Any,
     ) -> None:
@@ -74,6 +78,11 @@ class TurboAEEncoder(Brick):
         self.depth, self.width, self.kernel_size = sizes = checked_sizes(depth, width, kernel_size)
         self.native = checks.flag("native", native)
         self.branches = [PlainBlock(block, 1, 1, sizes, native, dtype=self.dtype) for _ in range(3)]
+        self.output_bias = output_bias
+        if output_bias is not None:
+            self.output_bias = checks.number("output_bias", output_bias)
+            for branch in self.branches:
+                branch.last.bias.assign([self.output_bias])
         self.statistics = self.add_weight(
             (2,), "ones", trainable=False, aggregation="mean", name="statistics"
         )
@@ -90,7 +99,8 @@ class TurboAEEncoder(Brick):
     def freeze_statistics(self) -> None:
         """Measure and store the mean and deviation for the present weights, on fixed random bits.
 
-        `TurboAE.fit` does this after each epoch. Other training keeps a moving average.
+        `TurboAE.fit` does this at its start and after each epoch. Other training keeps a moving
+        average.
         """
         with tf.init_scope():
             bits = draw_bits(-(-_PROBE_BITS // self.k), self.k, tf.constant([0, 0]))

@@ -190,6 +190,7 @@ class TurboAE(Link):
         self._build_optimizers()
 
     def fit(self, *args: Any, callbacks: Any = None, **kwargs: Any) -> Any:
+        self._freeze_statistics()  # Or weights that were set by hand would give the wrong Eb.
         self.calibrate()
         if self.compiled:
             # Now, so that a callback that restores a checkpoint finds the optimisers' weights.

@@ -49,6 +49,10 @@ def test_the_stored_statistics_follow_training_unless_the_encoder_is_frozen():
     assert np.var(encoder(bits)) == pytest.approx(1, abs=0.01)
 
 
+def test_an_output_bias_keeps_the_networks_off_the_flat_part_of_their_elu():
+    assert float(small(output_bias=4).statistics[0]) == pytest.approx(4, abs=1)
+
+
 def test_the_binary_code_is_the_sign_with_a_straight_through_gradient():
     encoder, bits = small(), messages(20, 8)
 
