@@ -66,7 +66,8 @@ def main(arguments: list[str] | None = None) -> int:
     except importlib.metadata.PackageNotFoundError:
         parser.error("Sionna is missing: pip install --no-deps sionna-no-rt==1.2.2")
 
-    print(f"e2ecomms {e2e.__version__} against Sionna {peer}, in up to {options.rounds} rounds")
+    print(f"e2ecomms {e2e.__version__}, in up to {options.rounds} rounds")
+    print(f"The peer is Sionna {peer}, unless a job names another.")
     print(f"kernels: {e2e.kernel_info()}", flush=True)
     memory = functools.cache(peak_memory)
     agreed = []

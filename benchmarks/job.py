@@ -8,7 +8,7 @@ import numpy as np
 
 # Does the work once, and returns only when the result is there.
 Run = Callable[[], Any]
-# Builds the inputs and layers, none of which is timed.
+# Builds the inputs and layers, none of which is timed. Not a lambda: it is sent to a new process.
 Side = Callable[[], Run]
 
 

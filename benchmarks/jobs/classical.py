@@ -53,6 +53,18 @@ TURBO = Work(lambda: e2e.TurboEncoder(e2e.TurboCode.lte(2048)), batch=128, ebno_
 POLAR = Work(lambda: e2e.PolarEncoder(e2e.PolarCode.nr(128, 256)), batch=512, ebno_db=2.0)
 
 
+def _our_ldpc() -> Run:
+    return LDPC.timed(e2e.BPDecoder(LDPC.code, early_stop=False))
+
+
+def _our_turbo() -> Run:
+    return TURBO.timed(e2e.TurboDecoder(TURBO.code))
+
+
+def _our_polar() -> Run:
+    return POLAR.timed(e2e.PolarDecoder(POLAR.code))
+
+
 def _sionna_ldpc() -> Run:
     from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
 
@@ -79,7 +91,7 @@ JOBS = [
     Job(
         "classical-ldpc",
         f"5G LDPC (8000, 4000), batch {LDPC.batch}, 20 sum-product iterations, no early stop",
-        ours=lambda: LDPC.timed(e2e.BPDecoder(LDPC.code, early_stop=False)),
+        ours=_our_ldpc,
         peer=_sionna_ldpc,
         target=10,
         check=LDPC.check,
@@ -87,7 +99,7 @@ JOBS = [
     Job(
         "classical-turbo",
         f"LTE turbo, k = 2048, batch {TURBO.batch}, 6 iterations of exact BCJR",
-        ours=lambda: TURBO.timed(e2e.TurboDecoder(TURBO.code)),
+        ours=_our_turbo,
         peer=_sionna_turbo,
         target=10,
         check=TURBO.check,
@@ -95,7 +107,7 @@ JOBS = [
     Job(
         "classical-polar",
         f"5G polar (256, 128), batch {POLAR.batch}, CRC-aided list of 8, at {POLAR.ebno_db:g} dB",
-        ours=lambda: POLAR.timed(e2e.PolarDecoder(POLAR.code)),
+        ours=_our_polar,
         peer=_sionna_polar,
         target=10,
         check=POLAR.check,
