@@ -40,7 +40,7 @@ def ldpc() -> e2e.Link:
 
 def polar() -> e2e.Link:
     code = e2e.PolarCode.nr(K, 3 * K)
-    return coded(e2e.PolarEncoder(code), e2e.PolarDecoder(code, list_size=8))
+    return coded(e2e.PolarEncoder(code), e2e.PolarDecoder(code, list_size=32))
 
 
 def convolutional(*generators: int) -> e2e.Link:
@@ -144,7 +144,7 @@ def gaussian(args: argparse.Namespace) -> None:
             **shipped_curve(args, "binary"),
             **curves,
             "5G LDPC": curve(args, "ldpc", ldpc),
-            "5G polar, list 8": curve(args, "polar", polar),
+            "5G polar, list 32": curve(args, "polar", polar),
             "tail-biting, 64 states": curve(
                 args, "tbcc", lambda: convolutional(0o133, 0o171, 0o165)
             ),

@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+
+import e2ecomms as e2e
+
+
+@pytest.mark.parametrize(
+    ("name", "ber"), [("trellis", 2.6e-3), ("continuous", 4.1e-3), ("binary", 3.6e-3)]
+)
+def test_each_is_consistent_with_its_target(name, ber):
+    model = e2e.pretrained(f"turboae-{name}")
+    rates = e2e.simulate(model, 1.76, min_block_errors=None, max_blocks=512, batch_size=128, seed=5)
+    assert rates.ber_interval[0, 0] < ber
+    assert rates.bler[0] < 0.13  # The authors' models lose 8 to 10 % of the blocks.
+
+
+def test_the_binary_model_sends_only_signs():
+    bits = np.random.default_rng(0).integers(0, 2, (20, 100))
+    assert set(np.unique(e2e.pretrained("turboae-binary").encoder(bits))) == {-1, 1}
+
+
+def test_the_model_for_heavy_tails_beats_the_authors_turbo_code():
+    rates = e2e.simulate(
+        e2e.pretrained("turboae-atn"),
+        0.76,
+        min_block_errors=None,
+        max_blocks=256,
+        batch_size=128,
+        seed=5,
+    )
+    assert rates.ber[0] < 1.4e-2 / 5
