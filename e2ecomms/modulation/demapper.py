@@ -86,7 +86,7 @@ class Demapper(Brick):
         native: Whether the C++ kernel may take the forward pass, and the gradient of `"app"`.
 
     Example:
-        >>> e2e.Demapper(e2e.Constellation.pam(1))([0.5, -1.0], 2.0).numpy()
+        >>> e2e.Demapper(e2e.Constellation.pam(1))([0.5, -1.0], 2.0).numpy().round(4)
         array([-1.,  2.], dtype=float32)
     """
 

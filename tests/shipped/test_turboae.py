@@ -4,6 +4,7 @@ import pytest
 import e2ecomms as e2e
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "ber"), [("trellis", 2.6e-3), ("continuous", 4.1e-3), ("binary", 3.6e-3)]
 )
