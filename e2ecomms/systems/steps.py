@@ -6,6 +6,8 @@ from typing import Any
 import keras
 import tensorflow as tf
 
+from ..core.tensors import as_bits, last_axis
+
 
 def replica_loss(optimizer: Any, loss: tf.Tensor, penalties: Sequence[Any] = ()) -> tf.Tensor:
     """What one replica differentiates: the optimiser adds up the gradients of all."""
@@ -17,3 +19,11 @@ def record_loss(model: keras.Model, loss: tf.Tensor, weight: Any) -> None:
     """Add to the mean that Keras reports as `loss`."""
     tracker = next(metric for metric in model.metrics if metric.name == "loss")
     tracker.update_state(loss, sample_weight=weight)
+
+
+def bits_of(model: keras.Model, data: Any, reason: str = "the loss is built in") -> tf.Tensor:
+    """The checked bits of a batch, for a link that cannot weight examples for this `reason`."""
+    bits, _, sample_weight = keras.utils.unpack_x_y_sample_weight(data)
+    if sample_weight is not None:
+        raise ValueError(f"`sample_weight` must be left out, as {reason}.")
+    return last_axis("bits", as_bits("bits", bits, model.dtype), model.num_bits)

@@ -2,20 +2,19 @@
 
 from typing import Any
 
-import keras
 import tensorflow as tf
 
 from ...codes.interleaving import Interleaver
 from ...codes.ldpc import BPDecoder, LDPCCode, LDPCEncoder
 from ...core import checks
 from ...core.layer import register
-from ...core.tensors import as_bits, last_axis
 from ...design import GaussianPrior
 from ...modulation import Mapper
 from ...modulation.constellation import PointSet, checked_m
 from ...receivers.idd import IDDReceiver
 from ..autoencoders import channel_for, demapper_for, mapper_for, waterfall_range
 from ..link import Link
+from ..steps import bits_of, record_loss, replica_loss
 
 
 @register
@@ -143,26 +142,18 @@ class IDDAutoencoder(Link):
         return self.receiver[0].bp_iterations
 
     def train_step(self, data: Any) -> dict[str, tf.Tensor]:
-        bits = self._bits(data)
+        bits = bits_of(self, data)
         with tf.GradientTape() as tape:
             loss, llr = self._loss_and_llrs(bits, training=True)
-            # The optimiser adds up the replicas' gradients.
-            share = loss / tf.distribute.get_strategy().num_replicas_in_sync
-            scaled = self.optimizer.scale_loss(share)
+            scaled = replica_loss(self.optimizer, loss)
         if not (weights := self.trainable_weights):
             raise ValueError("There is nothing to train: no part has `trainable` weights.")
         self.optimizer.apply(tape.gradient(scaled, weights, unconnected_gradients="zero"), weights)
         return self._report(bits, loss, llr)
 
     def test_step(self, data: Any) -> dict[str, tf.Tensor]:
-        bits = self._bits(data)
+        bits = bits_of(self, data)
         return self._report(bits, *self._loss_and_llrs(bits, training=False))
-
-    def _bits(self, data: Any) -> tf.Tensor:
-        bits, _, sample_weight = keras.utils.unpack_x_y_sample_weight(data)
-        if sample_weight is not None:
-            raise ValueError("`sample_weight` must be left out, as the loss is built in.")
-        return last_axis("bits", as_bits("bits", bits, self.dtype), self.num_bits)
 
     def _loss_and_llrs(self, bits: tf.Tensor, training: bool) -> tuple[tf.Tensor, tf.Tensor | None]:
         """The loss, and the LLRs of `bits` if they were decoded."""
@@ -179,12 +170,11 @@ class IDDAutoencoder(Link):
         return tf.reduce_mean(surprise) * demapped.shape[0] + sum(self.losses), llr
 
     def _report(self, bits: tf.Tensor, loss: tf.Tensor, llr: tf.Tensor | None) -> dict[str, Any]:
-        (tracker,) = (metric for metric in self.metrics if metric.name == "loss")
-        tracker.update_state(loss, sample_weight=tf.shape(bits)[0])
+        record_loss(self, loss, tf.shape(bits)[0])
         if llr is not None:
             return self.compute_metrics(bits, bits, llr)
         self.compute_metrics(*[bits[:0]] * 3)  # `fit` fails on metrics that were never updated.
-        return {"loss": tracker.result()}
+        return {"loss": self.get_metrics_result()["loss"]}
 
     def _checked_loss(self, loss: Any) -> None:
         if loss is not None:

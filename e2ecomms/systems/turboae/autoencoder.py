@@ -8,15 +8,15 @@ import keras
 import numpy as np
 import tensorflow as tf
 
-from ...channels import AWGN
 from ...codes.turboae import TurboAEDecoder, TurboAEEncoder, TurboAETrellisDecoder
 from ...core import checks
 from ...core.bits import draw_bits
 from ...core.layer import register
 from ...core.seeds import next_key
-from ...core.tensors import as_bits, as_rows, last_axis
+from ...core.tensors import as_rows
+from ..autoencoders import channel_for
 from ..link import Link
-from ..steps import record_loss, replica_loss
+from ..steps import bits_of, record_loss, replica_loss
 from .plateau import GrowOnPlateau
 
 _PAPER_LEARNING_RATE = 1e-4
@@ -119,8 +119,7 @@ class TurboAE(Link):
         if own is None or k not in (None, own):
             raise ValueError(f"`k` must be the block length of `encoder` and `decoder`, got {k!r}.")
         seed = checks.seed(seed)
-        if channel is None:
-            channel = AWGN(seed=None if seed is None else seed ^ 1, dtype=dtype)
+        channel = channel_for(channel, seed, dtype)
         super().__init__(
             encoder, channel, decoder, num_bits=own, ebno_db=ebno_db, seed=seed, **kwargs
         )
@@ -221,10 +220,7 @@ class TurboAE(Link):
         self.train_function = step
 
     def train_step(self, data: Any) -> dict[str, Any]:
-        bits, _, sample_weight = keras.utils.unpack_x_y_sample_weight(data)
-        if sample_weight is not None:
-            raise ValueError("`sample_weight` must be left out, as the model adds bits of its own.")
-        bits = self._grown(as_rows(last_axis("bits", as_bits("bits", bits, self.dtype), self.k)))
+        bits = self._grown(as_rows(bits_of(self, data, "the model adds bits of its own")))
         optimizer, weights = self._sides()[not self._trains_encoder]
         ebno_db = self.encoder_ebno_db if self._trains_encoder else self.ebno_db
         with tf.GradientTape(watch_accessed_variables=False) as tape:

@@ -2,20 +2,19 @@
 
 from typing import Any
 
-import keras
 import tensorflow as tf
 
-from ...channels import AWGN
 from ...codes.turboae import TurboAEDecoder, TurboAEEncoder, TurboAETrellisDecoder
 from ...codes.turboae.layout import component_views
 from ...core import checks
 from ...core.layer import register
 from ...core.seeds import draw_range
-from ...core.tensors import align_left, as_bits, as_rows, last_axis, shape_of
+from ...core.tensors import align_left, as_rows, shape_of
 from ...design import GaussianPrior
+from ..autoencoders import channel_for
 from ..chain import Chain
 from ..link import Link
-from ..steps import record_loss, replica_loss
+from ..steps import bits_of, record_loss, replica_loss
 from .autoencoder import check_pair
 
 
@@ -76,8 +75,7 @@ class TurboAELesson(Link):
                 f"got shared={decoder.shared} and features={decoder.features}."
             )
         seed = checks.seed(seed)
-        if channel is None:
-            channel = AWGN(seed=None if seed is None else seed ^ 1, dtype=kwargs.get("dtype"))
+        channel = channel_for(channel, seed, kwargs.get("dtype"))
         super().__init__(
             encoder, channel, decoder, num_bits=encoder.k, ebno_db=ebno_db, seed=seed, **kwargs
         )
@@ -94,7 +92,7 @@ class TurboAELesson(Link):
         return self.receiver[0]
 
     def train_step(self, data: Any) -> dict[str, Any]:
-        bits, weights = self._bits(data), self.decoder.trainable_weights
+        bits, weights = as_rows(bits_of(self, data)), self.decoder.trainable_weights
         with tf.GradientTape(watch_accessed_variables=False) as tape:
             tape.watch([weight.value for weight in weights])
             loss = self._loss_for(bits)
@@ -103,14 +101,8 @@ class TurboAELesson(Link):
         return self._report(bits, loss)
 
     def test_step(self, data: Any) -> dict[str, Any]:
-        bits = self._bits(data)
+        bits = as_rows(bits_of(self, data))
         return self._report(bits, self._loss_for(bits))
-
-    def _bits(self, data: Any) -> tf.Tensor:
-        bits, _, sample_weight = keras.utils.unpack_x_y_sample_weight(data)
-        if sample_weight is not None:
-            raise ValueError("`sample_weight` must be left out, as the loss is built in.")
-        return as_rows(last_axis("bits", as_bits("bits", bits, self.dtype), self.num_bits))
 
     def _loss_for(self, bits: tf.Tensor) -> tf.Tensor:
         interleaver, tables, loss = self.encoder.interleaver, self.encoder.tables(), 0.0
