@@ -23,6 +23,7 @@ import tensorflow as tf
 
 import e2ecomms as e2e
 from e2ecomms.core import native
+from e2ecomms.systems import energy
 
 hypothesis.settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=25, database=None
@@ -84,6 +85,12 @@ def _seeded(doctest_namespace):
     with mock.patch.object(tf.random, "set_seed"):
         keras.utils.set_random_seed(0)
     doctest_namespace.update(e2e=e2e, keras=keras, np=np, tf=tf)
+
+
+@pytest.fixture
+def rough_energy(monkeypatch):
+    """Eb to 0.1 dB, where a test only runs code: 0.01 dB takes seconds for a neural encoder."""
+    monkeypatch.setattr(energy, "_STANDARD_ERROR", 10 * energy._STANDARD_ERROR)
 
 
 @pytest.fixture(scope="session")

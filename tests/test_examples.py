@@ -31,7 +31,7 @@ def pages(common):
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("common")
+@pytest.mark.usefixtures("common", "rough_energy")
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda file: "/".join(file.parts[1:]))
 def test_each_script_has_help_and_a_quick_run(script, tmp_path, capsys):
     main = importlib.import_module(".".join(script.parts)).main

@@ -60,7 +60,7 @@ def _short_training(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("_short_training")
+@pytest.mark.usefixtures("_short_training", "rough_energy")
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda p: p.stem
 )

@@ -75,8 +75,11 @@ def test_the_wheel_from_the_source_package_runs_the_main_job(compiler, tmp_path)
     source, target = tmp_path / "source", tmp_path / "installed"
     leftovers = shutil.ignore_patterns(".*", "*.so", "*.egg-info", "build", "site", "__pycache__")
     shutil.copytree(ROOT, source, ignore=leftovers)
-    settings = {} if compiler else {"CC": "no-compiler", "CXX": "no-compiler"}
-    env = {**os.environ, **settings, "PYTHONPATH": str(target)}
+    wrapper = tmp_path / "compiler"
+    if compiler:  # What is tested is the packaging, and optimising would take minutes.
+        wrapper.write_text('#!/bin/sh\nexec c++ "$@" -O0\n')
+        wrapper.chmod(0o755)
+    env = {**os.environ, "CC": str(wrapper), "CXX": str(wrapper), "PYTHONPATH": str(target)}
     run(sys.executable, "-m", "build", "--no-isolation", cwd=source, env=env)
     (wheel,) = source.glob("dist/*.whl")
     assert "-py3-none-" in wheel.name

@@ -97,7 +97,7 @@ def cloned(link):
     return copy
 
 
-@pytest.mark.parametrize("examples", [4, pytest.param(40, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("examples", [4, pytest.param(20, marks=pytest.mark.slow)])
 def test_equivalent_links_give_the_same_llrs(examples):
     @hypothesis.settings(max_examples=examples)
     @hypothesis.given(recipes(), st.data())

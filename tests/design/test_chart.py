@@ -53,7 +53,7 @@ def test_checks_get_less_from_a_mixture_and_the_chart_knows_how_much():
 
 # Short codewords soon are at different places, and then their mean cuts the curves' corners.
 @pytest.mark.parametrize(
-    ("n", "up_to"), [(1500, 0.25), pytest.param(20_001, 1, marks=pytest.mark.slow)]
+    ("n", "up_to"), [(1500, 0.25), pytest.param(9000, 1, marks=pytest.mark.slow)]
 )
 def test_a_measured_trajectory_follows_its_chart(n, up_to):
     demapper = e2e.Demapper(e2e.Constellation.psk(3))

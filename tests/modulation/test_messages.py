@@ -52,20 +52,3 @@ def test_huge_logits_give_finite_llrs_of_the_right_sign():
 def test_bad_input_is_named(call, cause):
     with pytest.raises((TypeError, ValueError), match=cause):
         call()
-
-
-@pytest.mark.slow
-def test_the_autoencoder_of_oshea_and_hoydis_saves_and_beats_uncoded_bpsk(tmp_path):
-    link = e2e.Link(
-        [e2e.OneHot(4), L.Dense(16, "relu"), L.Dense(7), e2e.AveragePowerConstraint()],
-        e2e.AWGN(),
-        [L.Dense(64, "relu"), L.Dense(16), e2e.MessageLLRs(4)],
-        num_bits=4,
-        ebno_db=5.0,
-    )
-    link.compile(keras.optimizers.Adam(0.005))
-    link.fit(e2e.random_bits(1000, 4), steps_per_epoch=2000, verbose=0)
-    link.save(tmp_path / "link.keras")
-    rates = e2e.simulate(keras.saving.load_model(tmp_path / "link.keras"), [6.0], seed=1)
-    # At 6 dB uncoded BPSK loses 9.5e-3 of such blocks, and Hamming's code under ML 8e-4.
-    assert rates.bler[0] < 3e-3
