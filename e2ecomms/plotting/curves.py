@@ -12,7 +12,11 @@ from .canvas import axes_or_new, legend_text
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_X_LABELS = {"ebno_db": "$E_b/N_0$ (dB)", "esno_db": "$E_s/N_0$ (dB)"}
+_X_LABELS = {
+    "ebno_db": "$E_b/N_0$ (dB)",
+    "esno_db": "$E_s/N_0$ (dB)",
+    "user_ebno_db": "$E_b/N_0$ of each user (dB)",
+}
 _RATE_LABELS = {"ber": "Bit error rate", "bler": "Block error rate"}
 _METRIC_LABELS = {"throughput": "Throughput (bits per sample)", "bmi": "BMI (bits)"}
 _FORMULA = "formula"
@@ -42,8 +46,8 @@ def plot_error_rates(
             dict is a limit on Eb/N0 in dB, and is drawn as a vertical line.
         ax: The axes to draw on. By default, those of a new figure.
         rate: `"ber"`, `"bler"`, or the name of a metric that was measured.
-        over: The horizontal axis: `"ebno_db"`, `"esno_db"` or `"values"`. By default, what the
-            curves were measured over, and the SNR for a grid.
+        over: The horizontal axis: `"ebno_db"`, `"esno_db"`, `"user_ebno_db"` or `"values"`. By
+            default, what the curves were measured over, and the SNR for a grid.
         **style: For matplotlib's `plot`, such as `color`, `linestyle` or `label`.
 
     Example:

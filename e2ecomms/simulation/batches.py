@@ -7,7 +7,7 @@ a run on a cluster count the same blocks as a plain one.
 import hashlib
 from collections.abc import Iterable, Iterator
 from itertools import zip_longest
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,13 +21,17 @@ COUNT_NAMES = ("blocks", "block_errors", "bit_errors", "squared_bit_errors")
 
 
 class Counts(NamedTuple):
-    """What is counted in a batch, or at a point. `sums` holds whatever else adds up over blocks."""
+    """What is counted in a batch, or at a point. `sums` holds whatever else adds up over blocks.
+
+    With several `users`, each has counts of its own, and these are of the whole blocks.
+    """
 
     blocks: int = 0
     block_errors: int = 0
     bit_errors: int = 0
     squared_bit_errors: int = 0
     sums: tuple[float, ...] = ()
+    users: tuple[Any, ...] = ()
 
     @classmethod
     def of(cls, errors: np.ndarray, sums: Iterable[float] = ()) -> "Counts":
@@ -43,7 +47,12 @@ class Counts(NamedTuple):
             self.bit_errors + other.bit_errors,
             self.squared_bit_errors + other.squared_bit_errors,
             tuple(map(sum, zip_longest(self.sums, other.sums, fillvalue=0))),
+            tuple(a.plus(b) for a, b in zip_longest(self.users, other.users, fillvalue=Counts())),
         )
+
+    def of_user(self, user: int) -> "Counts":
+        """These counts themselves, unless they are of several users."""
+        return self.users[user] if self.users else self
 
 
 class Batch(NamedTuple):

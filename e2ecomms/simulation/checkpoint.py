@@ -14,13 +14,15 @@ from ..core.files import PathLike
 from .batches import Counts
 from .json_files import read_document, write_document
 
-_KIND, _VERSION = "checkpoint", 2
+_KIND, _VERSION = "checkpoint", 3
 _SECONDS_BETWEEN_SAVES = 2.0
 _DIFFERENCES = {
     "link": "a different link",
     "weights": "different weights",
     "num_bits": "a different block length",
     "metrics": "different `metrics`",
+    "user_bits": "different users",
+    "user": "a different `user`",
 }
 _WAY_OUT = "Give `checkpoint` another path, or delete the file."
 
@@ -118,11 +120,12 @@ class Checkpoint:
     def _write(self, path: str) -> None:
         points = [_entry(point, counts) for point, counts in self._counts.items()]
         points.sort(key=lambda entry: (entry.get("link", ""), entry["ebno_db"]))
-        # What the first format can hold stays in it, for earlier releases to read.
-        if self._call == "simulate" and "metrics" not in self._links[""]:
+        # What an earlier format can hold stays in it, for earlier releases to read.
+        has_users = any("user_bits" in identity for identity in self._links.values())
+        if self._call == "simulate" and "metrics" not in self._links[""] and not has_users:
             version, header = 1, self._links[""]
         else:
-            version, header = _VERSION, {"call": self._call, "links": self._links}
+            version, header = 3 if has_users else 2, {"call": self._call, "links": self._links}
         content = {**header, "seed": self.seed, "points": points}
         write_document(path, _KIND, version, {**content, "checksum": _checksum(content)})
 
@@ -147,16 +150,28 @@ class Checkpoint:
 
 
 def _entry(point: Point, counts: Counts) -> dict[str, Any]:
+    return _filled(point._asdict()) | _counts_entry(counts)
+
+
+def _counts_entry(counts: Counts) -> dict[str, Any]:
     sums = [x if math.isfinite(x) else None for x in counts.sums]
-    entry = {**point._asdict(), **counts._asdict(), "sums": sums}
+    return _filled({**counts._asdict(), "sums": sums, "users": [*map(_counts_entry, counts.users)]})
+
+
+def _filled(entry: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in entry.items() if value not in (None, "", [])}
 
 
 def _from_entry(entry: dict[str, Any]) -> tuple[Point, Counts]:
     entry.setdefault("link", "")
     point = Point(**{name: entry.pop(name) for name in Point._fields if name in entry})
+    return point, _counts_from(entry)
+
+
+def _counts_from(entry: dict[str, Any]) -> Counts:
     sums = tuple(math.nan if x is None else x for x in entry.pop("sums", ()))
-    return point, Counts(**entry, sums=sums)
+    users = tuple(map(_counts_from, entry.pop("users", ())))
+    return Counts(**entry, sums=sums, users=users)
 
 
 def _checksum(content: dict[str, Any]) -> str:

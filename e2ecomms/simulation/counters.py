@@ -15,9 +15,10 @@ from ..core.bits import draw_bits
 from ..core.metrics import wrong_bits
 from ..core.native import threads
 from ..systems import Link
+from ..systems.users import user_slices
 from .batches import SMALLEST_BATCH, Batch, Counts, Schedule, largest_batch
 from .fingerprint import random_states
-from .links import PlainModel, parameters, require_llrs, takes_snr
+from .links import PlainModel, has_users, parameters, require_llrs, takes_snr
 from .metrics import MetricSums
 from .overlap import changes_only, overlapped
 from .random_states import RandomStates
@@ -28,6 +29,7 @@ class Counter(abc.ABC):
 
     schedule: Schedule
     states: RandomStates
+    lengths: list[int]  # The bits in a block of each user that is counted.
 
     @abc.abstractmethod
     def __call__(self, batch: Batch) -> Counts:
@@ -41,24 +43,33 @@ class Counter(abc.ABC):
 class LinkCounter(Counter):
     """Draws bits, runs a `Link` or a plain Keras model, and finds the errors, all in one graph.
 
-    The graph is not compiled by XLA, which would shut out the C++ kernels.
+    The graph is not compiled by XLA, which would shut out the C++ kernels. Of several users it
+    counts each one's errors, or only those of `user`. The draws are the same either way.
     """
 
     def __init__(
-        self, link: keras.Model, batch_size: int | None, metrics: MetricSums | None = None
+        self,
+        link: keras.Model,
+        batch_size: int | None,
+        metrics: MetricSums | None = None,
+        user: int | None = None,
     ) -> None:
-        self.link, self._batch_size, self._metrics = link, batch_size, metrics
+        self.link, self._batch_size, self._metrics, self._user = link, batch_size, metrics, user
         if isinstance(link, Link):
             link.calibrate()
         self._call = link if isinstance(link, Link) else PlainModel(link)
         if "sionna.phy" in sys.modules:
             # Sionna makes its generator on first use, which fails inside a graph.
             _ = sys.modules["sionna.phy"].config.tf_rng
-        self.num_bits: int = self._call.num_bits
+        self._sent_bits: int = self._call.num_bits
+        parts = user_slices(link.user_bits if has_users(link) else [self._sent_bits])
+        self._parts = parts if user is None else [parts[user]]
+        self.lengths = [part.stop - part.start for part in self._parts]
+        self.num_bits: int = sum(self.lengths)
         self.schedule = (
             Schedule(batch_size, batch_size)
             if batch_size
-            else Schedule.up_to(largest_batch(self.num_bits))
+            else Schedule.up_to(largest_batch(self._sent_bits))
         )
         # Each argument of a graph costs time at each call, so all integers travel in one.
         signature = tf.TensorSpec([None], tf.int64), tf.TensorSpec([], tf.float32)
@@ -74,19 +85,20 @@ class LinkCounter(Counter):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A graph cannot be sent to a worker, which traces its own."""
-        return LinkCounter, (self.link, self._batch_size, self._metrics)
+        return LinkCounter, (self.link, self._batch_size, self._metrics, self._user)
 
     def _send(self, integers: tf.Tensor, ebno_db: tf.Tensor) -> list[tf.Tensor]:
-        bits = draw_bits(tf.cast(integers[0], tf.int32), self.num_bits, integers[1:3])
+        bits = draw_bits(tf.cast(integers[0], tf.int32), self._sent_bits, integers[1:3])
         snr = ebno_db if takes_snr(self.link) else None
         llr = require_llrs(self._call(bits, ebno_db=snr, training=False), bits)
-        errors = tf.reduce_sum(tf.cast(wrong_bits(bits, llr), tf.int32), -1)
+        wrong = tf.cast(wrong_bits(bits, llr), tf.int32)
+        errors = tf.stack([tf.reduce_sum(wrong[:, part], -1) for part in self._parts], -1)
         return [errors, bits, tf.cast(llr, tf.float32)] if self._metrics else [errors]
 
     def _outputs(
         self, batch: Batch, ebno_db: float, words: np.ndarray, states: RandomStates | None = None
     ) -> list[np.ndarray]:
-        """The wrong bits in each block, and for metrics the bits and the LLRs.
+        """The wrong bits `[blocks, users]`, and for metrics the bits and the LLRs.
 
         Two of the random `words` fix the bits, and the rest the generators. A thread brings
         `states` to use in place of the link's.
@@ -103,17 +115,23 @@ class LinkCounter(Counter):
 
     def errors(self, batch: Batch, ebno_db: float, words: np.ndarray) -> np.ndarray:
         """The wrong bits in each block of `batch`, at this Eb/N0 and with these random words."""
-        return self._outputs(batch, ebno_db, words)[0]
+        return self._outputs(batch, ebno_db, words)[0].sum(-1)
 
     def __call__(self, batch: Batch, states: RandomStates | None = None) -> Counts:
         words = batch.random_words(2 + self.states.size)
         errors, *more = self._outputs(batch, batch.ebno_db, words, states)
-        sums = self._metrics.sums(batch.offset + batch.start, *more) if self._metrics else ()
-        return Counts.of(errors, sums)
+        users = []
+        for own, part in zip(errors.T, self._parts, strict=True):
+            blocks = (x[:, part] for x in more)
+            sums = self._metrics.sums(batch.offset + batch.start, *blocks) if self._metrics else ()
+            users.append(Counts.of(own, sums))
+        if len(users) == 1:
+            return users[0]
+        return Counts.of(errors.sum(-1))._replace(users=tuple(users))
 
     def run(self, batches: Iterator[Batch]) -> Generator[Counts, None, None]:
         # A batch that the user has made large may be all that the memory holds.
-        is_small = self.schedule.largest <= largest_batch(self.num_bits)
+        is_small = self.schedule.largest <= largest_batch(self._sent_bits)
         has_room = is_small and threads() > 1 and not tf.config.get_visible_devices("GPU")
         if not (self._can_overlap and has_room and internals.can_swap_captures(self._run)):
             return super().run(batches)
@@ -147,6 +165,7 @@ class FunctionCounter(Counter):
         self.states = RandomStates(random_states(function))  # Building a layer may add some.
         self._kept = {first[:4]: wrong}
         self.num_bits: int = wrong.shape[-1]
+        self.lengths = [self.num_bits]
         self._example_shape = wrong.shape[1:]
         largest = batch_size or max(largest_batch(wrong[0].size), first.size)
         self.schedule = Schedule(first.size, largest, wrong[0].size // self.num_bits)

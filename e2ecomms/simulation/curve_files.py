@@ -17,7 +17,7 @@ from .json_files import read_document, write_document
 from .result_tables import rate_columns
 
 PUBLISHED = ("ber", "bler", "blocks", "block_errors", "bit_errors")
-_KIND, _VERSION = "error_rates", 2
+_KIND, _VERSION = "error_rates", 3
 # The short spellings of the counts are AFF3CT's.
 _NAMES = {
     "ebno_db": ("ebn0db", "ebno", "ebn0", "ebnoindb", "ebn0indb"),
@@ -36,8 +36,7 @@ _NAMES = {
 
 def save(rates: Any, path: PathLike) -> None:
     """See `ErrorRates.save`."""
-    # What the first format can hold stays in it, for earlier releases to read.
-    version = _VERSION if sweep_files.needs_version_2(rates) else 1
+    version = sweep_files.version_for(rates)
     if checked_path(path).suffix.lower() != ".csv":
         content = _as_document(rates) if version == 1 else sweep_files.as_document(rates)
         write_document(path, _KIND, version, content)

@@ -15,7 +15,7 @@ from .checkpoint import Checkpoint, Point
 from .cluster import Cluster, import_ray
 from .counters import Counter, FunctionCounter, LinkCounter
 from .fingerprint import fingerprint
-from .links import LinkLike, gives_llrs
+from .links import LinkLike, gives_llrs, has_users
 from .metrics import MetricSums
 from .progress import Progress
 
@@ -44,6 +44,7 @@ class Engine:
         label: str | None,
         progress: bool | None,
     ) -> None:
+        self.call = call
         self._batch_size = optional(checks.integer, "batch_size", batch_size)
         self._on_ray = checks.choice("backend", backend, ["local", "ray"]) == "ray"
         self._gpus = checks.number("gpus_per_worker", gpus_per_worker, 0)
@@ -74,19 +75,25 @@ class Engine:
             print("Interrupted: the result holds what was counted so far.", file=sys.stderr)
 
     def counter(
-        self, link: LinkLike, first: Point, metrics: MetricSums | None = None
+        self,
+        link: LinkLike,
+        first: Point,
+        metrics: MetricSums | None = None,
+        user: int | None = None,
     ) -> LinkCounter | FunctionCounter:
         """The counter for `link`, whose first point is `first`, if the checkpoint is its own."""
         counter: LinkCounter | FunctionCounter
         if gives_llrs(link):
-            counter = LinkCounter(link, self._batch_size, metrics)
+            counter = LinkCounter(link, self._batch_size, metrics, user)
         else:
             counter = FunctionCounter(link, self._batch_size, self.seed, first.ebno_db)
 
         def identify() -> dict[str, Any]:
-            more = (
+            more: dict[str, Any] = (
                 {"metrics": fingerprint(list(metrics.metrics.values()))["link"]} if metrics else {}
             )
+            if has_users(link):
+                more |= {"user_bits": list(link.user_bits), "user": user}  # type: ignore[union-attr]
             return {**fingerprint(link), "num_bits": counter.num_bits, **more}
 
         self.counts.open_for(first.link, identify)

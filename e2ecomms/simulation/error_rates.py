@@ -35,7 +35,8 @@ class ErrorRates:
 
     Counts and rates are read-only arrays: `[points]` over the SNR, `[values]` over a setting, and
     `[values, points]` on a grid of both. A point that was not run has 0 `blocks` and NaN for its
-    rates and limits. A point with no errors has rate 0 and an upper limit.
+    rates and limits. A point with no errors has rate 0 and an upper limit. Several users make a
+    grid whose `values` are their numbers, so `at(0)` is the curve of the first.
 
     Args:
         ebno_db: Eb/N0 of each point in dB, or one number for all `values`. Beside `esno_db` it
@@ -53,6 +54,8 @@ class ErrorRates:
         name: The name of that setting.
         metrics: What else was measured, by name.
         metric_intervals: The 95 % limits of each metric.
+        user_ebno_db: For a link with several users, the Eb/N0 of the user that was counted. It has
+            the shape of the counts. `ebno_db` is that of the whole link.
 
     Attributes:
         ber: The bit error rate.
@@ -72,6 +75,7 @@ class ErrorRates:
     """
 
     esno_db: np.ndarray | None = None
+    user_ebno_db: np.ndarray | None = None
     values: np.ndarray | None = None
     name: str | None = None
     #: Whether the rates come from a formula, and are drawn without markers.
@@ -93,8 +97,11 @@ class ErrorRates:
         name: str | None = None,
         metrics: Mapping[str, ArrayLike] | None = None,
         metric_intervals: Mapping[str, ArrayLike] | None = None,
+        user_ebno_db: ArrayLike | None = None,
     ) -> None:
         shape = self._set_axes(ebno_db, esno_db, values, name)
+        if user_ebno_db is not None:
+            self.user_ebno_db = _figures("user_ebno_db", user_ebno_db, shape)
         self.label = None if label is None else checks.instance("label", label, str)
         self.seed = checks.seed(seed)
         self.blocks = _counts("blocks", blocks, shape)
@@ -148,7 +155,7 @@ class ErrorRates:
         return self.ebno_db if self.esno_db is None else self.esno_db
 
     def at(self, value: Value) -> "ErrorRates":
-        """From a `sweep`: the curve over the SNR for one value of the setting."""
+        """From a `sweep`: the curve over the SNR for one value. Likewise for one user."""
         keys = [] if self.values is None else [value_key(x) for x in self.values.tolist()]
         if (key := value_key(plain_value(value))) not in keys:
             raise ValueError(f"`value` must be one of `values`, [{', '.join(keys)}], got {key}.")
@@ -176,6 +183,8 @@ class ErrorRates:
             index = [index]
         if self.esno_db is not None:
             snr_db, more["esno_db"] = self.ebno_db[index], snr_db
+        if self.user_ebno_db is not None:
+            more["user_ebno_db"] = self.user_ebno_db[index]
         return ErrorRates(
             snr_db,
             **{name: getattr(self, name)[index] for name in COUNT_NAMES},

@@ -8,12 +8,10 @@ from typing import Any, TypeAlias
 import keras
 import tensorflow as tf
 
-from ..core.bits import draw_bits
+from ..core import checks
 from ..core.foreign import last_activation
-from ..core.seeds import seed_states
 from ..core.types import TensorLike
 from ..systems import Link
-from .random_states import RandomStates
 
 #: A `Link`, a Keras model from `[bits, ebno_db]` to LLRs, or a function
 #: `f(batch_size, ebno_db) -> (bits, decided_bits)`.
@@ -39,6 +37,23 @@ def gives_llrs(link: LinkLike, name: str = "link") -> bool:
             f"decided_bits)`, or a Keras model of `[bits, ebno_db]`, got a `{type(link).__name__}`."
         )
     return True
+
+
+def has_users(link: LinkLike) -> bool:
+    return isinstance(link, Link) and len(link.user_bits) > 1
+
+
+def chosen_user(link: LinkLike, user: int | None, call: str) -> int | None:
+    """The one of several users whose errors `call` is to count. `None` stands for all there are."""
+    users = len(link.user_bits) if isinstance(link, Link) else 1
+    if user is not None:
+        user = checks.integer("user", user, 0, users - 1)
+    elif users > 1 and call != "simulate":
+        raise ValueError(
+            f"`{call}` follows one user at a time, and the link has {users}. Choose one with "
+            "`user=`, from 0. `simulate` measures them all at once."
+        )
+    return user if users > 1 else None
 
 
 def takes_snr(link: LinkLike) -> bool:
@@ -106,15 +121,6 @@ def require_llrs(llr: Any, bits: tf.Tensor) -> tf.Tensor:
     return tf.ensure_shape(llr, bits.shape)
 
 
-def samples_per_block(link: Link) -> float:
-    """The samples that the transmitter sends for one block, on all antennas."""
-    link.calibrate()
-    bits = tf.cast(draw_bits(16, link.num_bits, tf.constant([0, 0])), link.dtype)
-    with RandomStates(seed_states(link.transmitter)).borrowed():
-        signal, _ = link.transmitter.run(bits, {"no": tf.constant(0.1), "training": False})
-    return int(tf.size(signal)) / len(bits)
-
-
 def require_ebno_input(link: LinkLike) -> None:
     """Refuse a plain model that says that it takes Es/N0."""
     if gives_llrs(link) and not isinstance(link, Link) and "esno" in PlainModel(link).snr_name:
@@ -124,7 +130,7 @@ def require_ebno_input(link: LinkLike) -> None:
 def esno_minus_ebno(link: LinkLike) -> float | None:
     """Es/N0 over Eb/N0 in dB, or `None` for a link that takes Es/N0 itself."""
     if isinstance(link, Link):
-        return 10 * math.log10(link.num_bits * link.code_rate / samples_per_block(link))
+        return 10 * math.log10(link.num_bits * link.code_rate / link.samples_per_block())
     if gives_llrs(link):
         takes_esno = "esno" in PlainModel(link).snr_name
     else:

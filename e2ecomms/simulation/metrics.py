@@ -44,25 +44,27 @@ def named_metrics(metrics: Sequence[MetricLike] | None) -> dict[str, keras.metri
 
 
 class MetricSums:
-    """Runs metrics on batches of blocks of `num_bits` bits, and leaves them as they were."""
+    """Runs metrics on batches of blocks of any of these `lengths`, and leaves them as they were."""
 
-    def __init__(self, metrics: dict[str, keras.metrics.Metric | str], num_bits: int) -> None:
+    def __init__(self, metrics: dict[str, keras.metrics.Metric | str], *lengths: int) -> None:
         # The throughput follows from the block errors. The caller scales the BMI of one bit.
         self.metrics = {
             name: BMI(1) if isinstance(metric, str) else metric
             for name, metric in metrics.items()
             if metric != "throughput"
         }
-        self._num_bits, self._lock = num_bits, threading.Lock()
+        self._lengths, self._lock = lengths, threading.Lock()
         with self._borrowed():
             for metric in self.metrics.values():
-                _check(metric, num_bits)
+                _check(metric, lengths[0])
             self._empty = self._state().numpy()
-        blocks = tf.TensorSpec([None, num_bits], tf.float32)
-        self._by_group = tf.function(self._states_by_group, [blocks, blocks])
+        self._by_group = {
+            length: tf.function(self._states_by_group, [tf.TensorSpec([None, length])] * 2)
+            for length in lengths
+        }
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return MetricSums, (self.metrics, self._num_bits)
+        return MetricSums, (self.metrics, *self._lengths)
 
     def __bool__(self) -> bool:
         return bool(self.metrics)
@@ -97,7 +99,7 @@ class MetricSums:
     def sums(self, first_block: int, bits: np.ndarray, llr: np.ndarray) -> list[float]:
         """What some blocks add to the sums of each group. Their numbers start at `first_block`."""
         with self._borrowed():
-            states = self._by_group(bits, llr).numpy()
+            states = self._by_group[bits.shape[-1]](bits, llr).numpy()
         added = np.zeros((GROUPS, len(self._empty)))
         added[: len(states)] = states - self._empty
         return np.roll(added, first_block, axis=0).ravel().tolist()

@@ -18,8 +18,8 @@ def per_value(rates: Any, entries: Any) -> np.ndarray:
 
 
 def snr_columns(rates: Any) -> Columns:
-    """Es/N0 if the points were given as that, and Eb/N0."""
-    given = {name: getattr(rates, name) for name in ("esno_db", "ebno_db")}
+    """Es/N0 if the points were given as that, Eb/N0, and that of one among several users."""
+    given = {name: getattr(rates, name) for name in ("esno_db", "ebno_db", "user_ebno_db")}
     return {
         n: np.broadcast_to(x, rates.ber.shape).ravel() for n, x in given.items() if x is not None
     }
@@ -64,6 +64,8 @@ def as_text(rates: Any) -> str:
     places = [[f"{SNR_NAMES[snr_name]} dB", *(f"{x:g}" for x in snr_db)]]
     if rates.values is not None:
         places.insert(0, [rates.name, *map(value_text, per_value(rates, rates.values))])
+    if rates.user_ebno_db is not None:
+        places.append(["user's Eb/N0 dB", *(f"{x:.2f}" for x in rates.user_ebno_db.flat)])
     figures = [
         *_figures("BER", rates.ber, rates.ber_interval, ".3e", ".2e"),
         *_figures("BLER", rates.bler, rates.bler_interval, ".3e", ".2e"),

@@ -1,4 +1,7 @@
-"""Version 2 of the result files, which adds Es/N0, the values of a setting, and metrics."""
+"""Version 2 of the result files, which adds Es/N0, the values of a setting, and metrics.
+
+Version 3 adds the column `user_ebno_db`.
+"""
 
 import json
 import math
@@ -14,9 +17,11 @@ from .result_tables import count_columns, per_value, rate_columns, snr_columns, 
 _METRIC = "metric_"
 
 
-def needs_version_2(rates: Any) -> bool:
-    """Whether `rates` is more than error rates over Eb/N0."""
-    return rates.esno_db is not None or rates.values is not None or bool(rates.metrics)
+def version_for(rates: Any) -> int:
+    """The earliest format that can hold `rates`, so that earlier releases read what they can."""
+    if rates.user_ebno_db is not None:
+        return 3
+    return 2 if rates.esno_db is not None or rates.values is not None or rates.metrics else 1
 
 
 def as_document(rates: Any) -> dict[str, Any]:
@@ -63,6 +68,8 @@ def from_document(content: dict[str, Any]) -> dict[str, Any]:
 
     arguments |= {key: column(key, object) for key in COUNT_NAMES}
     arguments["ebno_db"] = column("ebno_db", float)
+    if "user_ebno_db" in points[0]:
+        arguments["user_ebno_db"] = column("user_ebno_db", float)
     arguments[snr_name] = snr_db[0] if is_fixed else snr_db
     num_bits = [row[0]["num_bits"] for row in rows]
     triples = {
@@ -92,15 +99,16 @@ def as_columns(rates: Any) -> list[tuple[str, Any]]:
 def table_as_document(table: Table, label: str | None, seed: int | None) -> dict[str, Any]:
     """What `from_document` takes, from the CSV file."""
     titles = table.titles or []
-    table.columns |= {
-        t: titles.index(t) for t in ("esno_db", "value", "name", "grid") if t in titles
-    }
+    added = ("esno_db", "user_ebno_db", "value", "name", "grid")
+    table.columns |= {title: titles.index(title) for title in added if title in titles}
     if missing := {*COUNT_NAMES, "num_bits"} - table.columns.keys():
         raise ValueError(f"its column `{min(missing)}` is missing.")
     columns = {name: table.counts(name) for name in (*COUNT_NAMES, "num_bits")}
     columns["ebno_db"] = table.numbers("ebno_db", optional="esno_db" in titles)
     if "esno_db" in titles:
         columns["esno_db"] = table.numbers("esno_db")
+    if "user_ebno_db" in titles:
+        columns["user_ebno_db"] = table.numbers("user_ebno_db", optional=True)
     header: dict[str, Any] = {"label": label, "seed": seed, "name": None, "grid": False}
     if {"value", "name", "grid"} & set(titles):
         if missing := {"value", "name", "grid"} - set(titles):

@@ -22,12 +22,13 @@ from .intervals import block_interval
 from .links import (
     LinkLike,
     PlainModel,
+    chosen_user,
     esno_minus_ebno,
     gives_llrs,
+    has_users,
     parameters,
     require_ebno_input,
     require_swept_noise,
-    samples_per_block,
 )
 from .metrics import MetricLike, MetricSums, named_metrics
 
@@ -49,11 +50,15 @@ def simulate(
     target_bler: float | None = None,
     label: str | None = None,
     progress: bool | None = None,
+    user: int | None = None,
 ) -> ErrorRates:
     """Measure bit and block error rates at each Eb/N0, or at each Es/N0.
 
     A point ends with the batch that brings it to `min_block_errors`, or at exactly `max_blocks`.
     Ctrl-C ends the sweep and returns what has been counted.
+
+    A link with several users gives results of shape `[users, points]`, with each user's own Eb/N0
+    in `user_ebno_db`. Each user must then reach `min_block_errors`, and undercut a target.
 
     Args:
         link: A `Link`, a Keras model from `[bits, ebno_db]` to LLRs, or a function
@@ -77,6 +82,7 @@ def simulate(
         target_bler: The same for blocks. If both targets are given, both must be undercut.
         label: The curve's name, in the progress bar and in legends.
         progress: Whether to show a progress bar. By default: in a terminal and in a notebook.
+        user: Of several users, the only one to count, from 0. The result is then one curve.
 
     Example:
         >>> qpsk = e2e.Constellation.qam(2)
@@ -96,10 +102,13 @@ def simulate(
         label=label,
         progress=progress,
     )
-    curve = _Curve(engine, plan, link)
+    curve = _Curve(engine, plan, link, user)
     with engine.running():
         curve.measure()
-    return _result(engine, plan, [curve], (len(plan.points),), num_bits=curve.num_bits)
+    if (users := len(curve.lengths)) == 1:
+        return _result(engine, plan, [curve], (len(plan.points),), num_bits=curve.lengths[0])
+    axis = {"values": range(users), "name": "user", "num_bits": curve.lengths}
+    return _result(engine, plan, [curve], (users, len(plan.points)), **axis)
 
 
 def sweep(
@@ -121,6 +130,7 @@ def sweep(
     target_bler: float | None = None,
     label: str | None = None,
     progress: bool | None = None,
+    user: int | None = None,
 ) -> ErrorRates:
     """Measure error rates over any setting, at one SNR or on a grid with several.
 
@@ -136,7 +146,7 @@ def sweep(
         esno_db: Likewise, in place of `ebno_db`.
         name: The setting's name in tables and on axes. By default, that of `make_link`'s argument.
 
-    The other arguments are those of `simulate`.
+    The other arguments are those of `simulate`. Links with several users need `user`.
 
     Example:
         >>> def link(m):
@@ -171,10 +181,10 @@ def sweep(
     curves: list[_Curve | None] = [None] * len(shown)
     with engine.running():
         for index, (value, plain) in enumerate(zip(given, shown.tolist(), strict=True)):
-            curves[index] = curve = _Curve(engine, plan, make_link(value), value_key(plain))
+            curves[index] = curve = _Curve(engine, plan, make_link(value), user, value_key(plain))
             curve.measure(index, len(shown), f"{name} = {value_text(plain)}, ")
     shape = (len(shown), len(plan.points)) if plan.is_list else (len(shown),)
-    num_bits = [curve.num_bits if curve else 0 for curve in curves]
+    num_bits = [curve.lengths[0] if curve else 0 for curve in curves]
     return _result(engine, plan, curves, shape, num_bits=num_bits, values=shown, name=name)
 
 
@@ -215,7 +225,7 @@ class _Plan:
 
     def share_done(self, counts: Counts) -> float:
         """How far a point is on the way to the nearer of its two limits, from 0 to 1."""
-        by_errors = counts.block_errors / self.min_block_errors if self.min_block_errors else 0
+        by_errors = _fewest_errors(counts) / self.min_block_errors if self.min_block_errors else 0
         return min(max(by_errors, counts.blocks / self.max_blocks), 1)
 
     def is_done(self, counts: Counts) -> bool:
@@ -228,11 +238,19 @@ class _Plan:
         return bool(below) and all(below)
 
 
+def _fewest_errors(counts: Counts) -> int:
+    """The block errors of the user that has the fewest."""
+    return min(one.block_errors for one in counts.users or [counts])
+
+
 class _Curve:
     """One link at the points of a plan. `key` tells it from the other links of its sweep."""
 
-    def __init__(self, engine: Engine, plan: _Plan, link: LinkLike, key: str = "") -> None:
+    def __init__(
+        self, engine: Engine, plan: _Plan, link: Any, user: int | None, key: str = ""
+    ) -> None:
         self._engine, self._plan = engine, plan
+        user = chosen_user(link, user, engine.call)
         if plan.snr_name == "ebno_db":
             require_ebno_input(link)
         if len(plan.points) > 1:
@@ -242,9 +260,12 @@ class _Curve:
         shift = esno_minus_ebno(link) if plan.snr_name == "esno_db" else 0.0
         self.points = [Point(key, point_key(snr_db - (shift or 0))) for snr_db in plan.points]
         self.ebno_db = [math.nan if shift is None else point.ebno_db for point in self.points]
-        self._sums, self._bits_per_sample = _metrics_of(link, plan.named_metrics)
-        self._counter: Any = engine.counter(link, self.points[0], self._sums)
-        self.num_bits: int = self._counter.num_bits
+        self._sums, self._samples = _metrics_of(link, plan.named_metrics)
+        self._counter: Any = engine.counter(link, self.points[0], self._sums, user)
+        self.lengths: list[int] = self._counter.lengths
+        self.user_ebno_db = None
+        if has_users(link):
+            self.user_ebno_db = link.user_ebno_db(self.ebno_db)[... if user is None else [user]]
 
     def measure(self, index: int = 0, curves: int = 1, prefix: str = "") -> None:
         """Run the points. The arguments place this curve in the progress bar."""
@@ -252,7 +273,7 @@ class _Curve:
 
         def show(at: int, counts: Counts) -> None:
             share = (index + (at + plan.share_done(counts)) / len(plan.points)) / curves
-            text = f"{counts.block_errors:,} errors in {counts.blocks:,} blocks"
+            text = f"{_fewest_errors(counts):,} errors in {counts.blocks:,} blocks"
             self._engine.bar.show(share, f"{prefix}{plan.points[at]:g} dB: {text}")
 
         for at, point in enumerate(self.points):
@@ -264,11 +285,11 @@ class _Curve:
                     show=functools.partial(show, at),
                     is_enough=plan.is_done,
                 )
-                if plan.undercuts_targets(counts, self.num_bits):
+                if all(map(plan.undercuts_targets, counts.users or [counts], self.lengths)):
                     ceiling = point.ebno_db
         self._counter = None  # A long sweep must not keep the graphs of all its links.
 
-    def metrics(self, counts: Counts) -> dict[str, np.ndarray]:
+    def metrics(self, counts: Counts, num_bits: int) -> dict[str, np.ndarray]:
         """For each metric that was measured: its value, and its lower and upper limits."""
         found = self._sums.estimates(counts.blocks, counts.sums) if self._sums else {}
         for name, metric in self._plan.named_metrics.items():
@@ -276,12 +297,12 @@ class _Curve:
                 if metric == "throughput":
                     right, blocks = np.array([[counts.blocks - counts.block_errors], counts[:1]])
                     found[name] = np.append(right / blocks, block_interval(right, blocks))
-                found[name] = self._bits_per_sample * found[name]
+                found[name] = num_bits / self._samples * found[name]
         return found
 
 
 def _metrics_of(link: LinkLike, metrics: dict[str, Any]) -> tuple[MetricSums | None, float]:
-    """The sums that the metrics need, and the link's bits per sample if they need those."""
+    """The sums that the metrics need, and the link's samples per block if they need those."""
     if not metrics:
         return None, math.nan
     if not gives_llrs(link):
@@ -294,8 +315,8 @@ def _metrics_of(link: LinkLike, metrics: dict[str, Any]) -> tuple[MetricSums | N
                 "`Link` tells how many samples it sends."
             )
         return MetricSums(metrics, PlainModel(link).num_bits), math.nan
-    rate = link.num_bits / samples_per_block(link) if per_sample else math.nan
-    return MetricSums(metrics, link.num_bits), rate
+    samples = link.samples_per_block() if per_sample else math.nan
+    return MetricSums(metrics, *link.user_bits), samples
 
 
 def _result(
@@ -305,20 +326,24 @@ def _result(
     shape: tuple[int, ...],
     **more: Any,
 ) -> ErrorRates:
-    """The counts of all curves. One that Ctrl-C has left out is `None`."""
-    grid = len(curves), len(plan.points)
+    """The counts of all curves, with a row for each user. One that Ctrl-C left out is `None`."""
+    rows = [(c, user) for c in curves for user in range(len(c.lengths) if c else 1)]
+    grid = len(rows), len(plan.points)
     counted = np.zeros((len(COUNT_NAMES), *grid), np.int64)
     metrics = {name: np.full((*grid, 3), np.nan) for name in plan.named_metrics}
-    ebno_db = np.full(grid, np.nan)
-    for row, curve in enumerate(curves):
+    ebno_db, user_ebno_db = np.full((2, *grid), np.nan)
+    for row, (curve, user) in enumerate(rows):
         if curve is None:
             continue
+        if curve.user_ebno_db is not None:
+            user_ebno_db[row] = curve.user_ebno_db[user]
+            more["user_ebno_db"] = user_ebno_db.reshape(shape)
         for at, point in enumerate(curve.points):
-            counts = engine.counts[point]
+            counts = engine.counts[point].of_user(user)
             counted[:, row, at], ebno_db[row, at] = counts[:4], curve.ebno_db[at]
-            for name, estimate in curve.metrics(counts).items():
+            for name, estimate in curve.metrics(counts, curve.lengths[user]).items():
                 metrics[name][row, at] = estimate
-    is_fixed = "values" in more and not plan.is_list
+    is_fixed = "values" in more and len(shape) == 1
     snr: dict[str, Any] = {"ebno_db": ebno_db.reshape(shape)}
     snr[plan.snr_name] = plan.points[0] if is_fixed else plan.points
     return ErrorRates(

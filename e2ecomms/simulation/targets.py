@@ -3,6 +3,7 @@
 import dataclasses
 import warnings
 from collections.abc import Mapping
+from typing import Any
 
 from ..core import checks
 from ..core.files import PathLike
@@ -15,7 +16,14 @@ from .crossings import Estimate, Paired, Target
 from .engine import Engine
 from .error_rates import ErrorRates
 from .interpolation import one_target
-from .links import LinkLike, gives_llrs, require_ebno_input, require_swept_noise
+from .links import (
+    LinkLike,
+    chosen_user,
+    gives_llrs,
+    has_users,
+    require_ebno_input,
+    require_swept_noise,
+)
 from .pairs import PairCounter, unpaired
 
 
@@ -89,6 +97,7 @@ def find_ebno(
     gpus_per_worker: float = 0,
     label: str | None = None,
     progress: bool | None = None,
+    user: int | None = None,
 ) -> RequiredEbNo:
     """Find the Eb/N0 at which a link's error rate falls to a target.
 
@@ -103,6 +112,8 @@ def find_ebno(
         start_db: Where the search begins. It goes from -50 to 100 dB.
         max_blocks: The most blocks at any one point. If they are too few for `precision_db`, a
             warning comes with the wider interval.
+        user: Of several users, the one whose error rate counts. The result is still the link's
+            Eb/N0, which `link.user_ebno_db` converts.
 
     The other arguments are those of `simulate`. Ctrl-C returns the estimate so far, if any.
 
@@ -125,7 +136,7 @@ def find_ebno(
         label=label,
         progress=progress,
     )
-    search = _Search(engine, {"link": link}, ber, bler, precision_db, start_db, max_blocks)
+    search = _Search(engine, {"link": link}, ber, bler, precision_db, start_db, max_blocks, user)
     return search.required(search.run(), 0, label)
 
 
@@ -145,6 +156,7 @@ def compare(
     gpus_per_worker: float = 0,
     label: str | None = None,
     progress: bool | None = None,
+    user: int | None = None,
 ) -> Comparison:
     """Measure the gain in dB of `link` over `baseline` at a target error rate.
 
@@ -177,7 +189,7 @@ def compare(
         progress=progress,
     )
     links = {"baseline": baseline, "link": link}
-    search = _Search(engine, links, ber, bler, precision_db, start_db, max_blocks)
+    search = _Search(engine, links, ber, bler, precision_db, start_db, max_blocks, user)
     estimate = search.run()
     gain_db = estimate.ebno_db[0] - estimate.ebno_db[1]
     each = [search.required(estimate, index, name) for index, name in enumerate(links)]
@@ -196,6 +208,7 @@ class _Search:
         precision_db: float,
         start_db: float,
         max_blocks: int,
+        user: int | None,
     ) -> None:
         self._engine, self._names = engine, list(links)
         rate, value = one_target(ber, bler)
@@ -209,7 +222,17 @@ class _Search:
             gives_llrs(link, name)
             require_ebno_input(link)
             require_swept_noise(link, f"`{name}` must depend on Eb/N0")
-        self._counters = [engine.counter(x, Point(n, self._start_db)) for n, x in links.items()]
+        self._links: list[Any] = list(links.values())
+        # A link with one user may be compared with any user of another.
+        has_any = any(map(has_users, self._links))
+        self._users = [
+            chosen_user(link, user, engine.call) if has_users(link) or not has_any else None
+            for link in self._links
+        ]
+        self._counters = [
+            engine.counter(link, Point(name, self._start_db), user=own)
+            for (name, link), own in zip(links.items(), self._users, strict=True)
+        ]
         self._targets = [Target(rate, value, counter.num_bits) for counter in self._counters]
         self._pair = PairCounter(*self._counters) if len(links) == 2 else None
         self._latest: dict[Point, Counts] = {}
@@ -280,13 +303,14 @@ class _Search:
                 continue
             # Runs at one Eb/N0 may share their draws, so they are not added up.
             curve[at] = max(counts, curve.get(at, Counts()))
-        points = sorted(curve)
+        points, user = sorted(curve), self._users[index]
         rates = ErrorRates(
             points,
             **{name: [getattr(curve[at], name) for at in points] for name in COUNT_NAMES},  # type: ignore[arg-type]
             num_bits=self._targets[index].num_bits,
             label=label,
             seed=self._engine.seed,
+            user_ebno_db=None if user is None else self._links[index].user_ebno_db(points)[user],
         )
         ebno_db = estimate.ebno_db[index]
         return RequiredEbNo(ebno_db, _limits(ebno_db, estimate.half_widths[index]), rates)

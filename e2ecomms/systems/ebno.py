@@ -6,6 +6,7 @@ from typing import Any
 import keras
 import numpy as np
 import tensorflow as tf
+from numpy.typing import ArrayLike
 
 from ..core import checks
 from ..core.chain import Chain
@@ -17,6 +18,7 @@ from ..core.tensors import align_left, as_real, require
 from ..core.types import PerExample, TensorLike
 from .energy import EnergyMeter, Probe
 from .training import Trainable
+from .users import channel_gains_db
 
 _WORRYING_GROWTH_DB = 0.5
 
@@ -29,7 +31,9 @@ class NoiseFromEbno(Trainable):
     """The part of a `Link` that knows its Eb/N0, and measures the energy of its transmitter."""
 
     transmitter: Chain
+    channel: Chain
     num_bits: int
+    _user_bits: tuple[int, ...]
 
     def __init__(self, ebno_db: Any, code_rate: float, seed: int | None, **kwargs: Any) -> None:
         super().__init__(**kwargs)
@@ -98,6 +102,40 @@ class NoiseFromEbno(Trainable):
         with tf.init_scope():
             return no * float(self._meter.inference.numpy())
 
+    @property
+    def user_bits(self) -> tuple[int, ...]:
+        """The information bits of each user in a block."""
+        return tuple(self._user_bits)
+
+    def user_ebno_db(self, ebno_db: ArrayLike) -> np.ndarray:
+        r"""Each user's own Eb/N0 in dB, `[users, ...]`, when the link's is `ebno_db`.
+
+        .. math:: (E_b/N_0)_u = \frac{|g_u|^2 \, E_u}{k_u \, r \, N_{0,u}}
+
+        :math:`E_u` is the energy of the signal that carries the user's :math:`k_u` bits: its own
+        if it has a transmitter to itself, and the whole signal in a broadcast. :math:`g_u` is its
+        gain in a `MultipleAccessChannel`, and :math:`N_{0,u}` the noise at its receiver in a
+        `BroadcastChannel`. Fading counts as a gain of 1.
+        """
+        self.calibrate()
+        probe, bits = self._probe(), np.array(self.user_bits)
+        with tf.init_scope():
+            per_bit = float(self._meter.inference.numpy())
+            energies = np.full(len(bits), per_bit)
+            if probe.signals() > 1:
+                energies = np.array([probe.energy_of_user(user) for user in range(len(bits))])
+                energies /= self.num_bits
+        with np.errstate(divide="ignore"):  # A user may be silent.
+            shifts = 10 * np.log10(energies / per_bit * self.num_bits / bits)
+        shifts += channel_gains_db(self.channel, len(bits))
+        return np.add.outer(shifts, np.asarray(ebno_db, float))
+
+    def samples_per_block(self) -> float:
+        """The samples sent for a block, on all antennas. Users that send at once count once."""
+        self.calibrate()
+        with tf.init_scope():
+            return self._probe().samples_per_block()
+
     def _noise_in_mode(self, bits: tf.Tensor, ebno_db: Any, training: Any) -> tf.Tensor | None:
         """`noise_for`, for the energy that is sent in training if that is the mode."""
         no = self.noise_for(bits, ebno_db)
@@ -147,7 +185,7 @@ class NoiseFromEbno(Trainable):
             self.build()
 
     def _probe(self) -> Probe:
-        return Probe(self.transmitter, self.num_bits, self.dtype, self._notes)
+        return Probe(self.transmitter, self.user_bits, self.dtype, self._notes)
 
     def _before_fit(self) -> None:
         self._calibrate_training()

@@ -20,7 +20,7 @@ from ..core.settings import is_ours
 from ..core.side_values import SideValues
 from ..core.tensors import as_bits, last_axis
 from ..core.types import LossLike, OptimizerLike, PerExample, Steps, TensorLike
-from . import link_checks
+from . import link_checks, users
 from .ebno import NoiseFromEbno
 from .training import weighs_each_bit
 
@@ -39,16 +39,22 @@ class Link(NoiseFromEbno):
     Every layer whose `call` takes `no` is given it. A layer may return `(signal, {name: value})`,
     and later layers that take those names get those side values.
 
+    With several users, their bits lie side by side in one block, and so do their LLRs. :math:`E_b`
+    is then all energy over all bits, and `user_ebno_db` gives each user's own Eb/N0.
+
     Args:
         transmitter: A layer or a list of layers, from bits to a signal. Any callable on tensors
             may stand in a list, but then the link cannot be saved.
         channel: Likewise, from signal to signal.
         receiver: Likewise, from signal to LLRs.
-        num_bits: Information bits per example, :math:`k`.
+        num_bits: Information bits per example, :math:`k`, or a list with those of each user. The
+            attribute is their sum, and `user_bits` keeps them apart.
         ebno_db: Eb/N0 in dB, or a `(low, high)` tuple to draw one per example. A callback may
             assign it during `fit`. A variable is read in each call.
         code_rate: The rate :math:`r` of an outer code that is left out while training.
         seed: Fixes the draws from a range of Eb/N0.
+        user_weights: What each user's bits count for in the loss. With the default loss, `fit`
+            then maximises the sum of the users' rates with these weights.
 
     Call arguments:
         bits: Information bits, `[..., num_bits]`.
@@ -67,16 +73,19 @@ class Link(NoiseFromEbno):
         array([[False,  True,  True, False]])
     """
 
+    _added = ("user_weights",)
+
     def __init__(
         self,
         transmitter: Steps,
         channel: Steps,
         receiver: Steps,
         *,
-        num_bits: int,
+        num_bits: int | Sequence[int],
         ebno_db: checks.Range | None = None,
         code_rate: float = 1,
         seed: int | None = None,
+        user_weights: Sequence[float] | None = None,
         **kwargs: Any,
     ) -> None:
         super().__init__(ebno_db, code_rate, seed, **kwargs)
@@ -85,7 +94,9 @@ class Link(NoiseFromEbno):
         self.receiver = Chain(receiver, name="receiver")
         for part in self._parts:
             part.belongs_to(self)
-        self.num_bits = checks.integer("num_bits", num_bits)
+        self._user_bits = users.checked_user_bits(num_bits)
+        self.num_bits = sum(self._user_bits)
+        self.user_weights = users.checked_user_weights(user_weights, len(self._user_bits))
 
     @property
     def _parts(self) -> Iterator[Chain]:
@@ -139,12 +150,18 @@ class Link(NoiseFromEbno):
         *args: Any,
         **kwargs: Any,
     ) -> None:
-        """As in Keras. The default loss is the binary cross-entropy of the LLRs."""
+        """As in Keras. The default loss is the binary cross-entropy of the LLRs.
+
+        With several users, `metrics` may hold a list for each. The logs then have `user0_bmi`.
+        """
         options = by_name(keras.Model.compile, (optimizer, loss, *args), kwargs)
         if not self._built_in_loss:
             link_checks.check_loss(loss)
             options["loss"] = self._default_loss() if loss is None else loss
         link_checks.check_metrics([options.get("metrics"), options.get("weighted_metrics")])
+        link_checks.check_loss_weights(options.get("loss_weights"), len(self.user_bits))
+        for name in {"metrics", "weighted_metrics"} & options.keys():
+            options[name] = users.metrics_by_user(name, options[name], self.user_bits)
         super().compile(**options)
 
     def _default_loss(self) -> keras.losses.Loss:
@@ -160,8 +177,15 @@ class Link(NoiseFromEbno):
     ) -> tf.Tensor:
         """As in Keras, but `y` is `x` by default, and `sample_weight` may be given per bit."""
         y = x if y is None else y
+        if self.user_weights is not None:
+            sample_weight = users.weight_of_each_bit(self, y_pred, sample_weight)
         if weighs_each_bit(self.loss, y, y_pred, sample_weight):
             y, y_pred = (keras.ops.expand_dims(one, -1) for one in (y, y_pred))
+        elif self.user_weights is not None:
+            raise ValueError(
+                "`user_weights` needs one of Keras's losses, which can weigh each bit. In a loss "
+                "of your own, weigh the users' bits yourself."
+            )
         return super().compute_loss(x, y, y_pred, sample_weight, training)
 
     def compute_metrics(
@@ -238,6 +262,10 @@ class Link(NoiseFromEbno):
         if self.code_rate != 1 and is_ours(type(self)):  # Some take it only among `**kwargs`.
             config.setdefault("code_rate", self.code_rate)
         return config
+
+    def _argument(self, name: str) -> Any:
+        has_users = name == "num_bits" and len(self.user_bits) > 1
+        return list(self.user_bits) if has_users else super()._argument(name)
 
     def _setting(self, name: str) -> Any:
         value = super()._setting(name)

@@ -38,6 +38,14 @@ def check_loss(loss: Any) -> None:
         )
 
 
+def check_loss_weights(loss_weights: Any, users: int) -> None:
+    if users > 1 and len(keras.tree.flatten(loss_weights)) > 1:
+        raise ValueError(
+            f"`loss_weights` must be one number, as a link has one output, got {loss_weights}. To "
+            "weigh the users, build the link with `user_weights`, or assign that."
+        )
+
+
 def check_metrics(metrics: Any) -> None:
     for metric in filter(_reads_probabilities, keras.tree.flatten(metrics)):
         warn(

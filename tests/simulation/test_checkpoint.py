@@ -176,7 +176,7 @@ def test_a_link_is_the_same_after_saving_and_loading(tmp_path):
         lambda text: text[:-20],
         lambda text: text.replace('"blocks": 50', '"blocks": 58'),
         lambda text: text.replace('"version": 1', '"version": 2'),
-        lambda text: text.replace('"version": 1', '"version": 3'),
+        lambda text: text.replace('"version": 1', '"version": 4'),
         lambda text: "[1, 2]",
         lambda text: "\0" * len(text),
     ],

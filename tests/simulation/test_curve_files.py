@@ -104,7 +104,7 @@ def test_a_published_curve_saves_prints_and_plots(suffix, load, tmp_path):
         ("ebno_db,ber\n1,10⁻²\n", "line 2: `ber` must be a finite number"),
         ("ebno_db,ber\n1,\n", "no error rate"),
         (CLEAN.replace("50000", "500"), "`bler` must agree with"),
-        ("ebno_db,ber,e2ecomms_format\n1,0.1,3\n", "Upgrade e2ecomms"),
+        ("ebno_db,ber,e2ecomms_format\n1,0.1,4\n", "Upgrade e2ecomms"),
     ],
 )
 def test_a_bad_table_is_named_with_the_cause(text, cause, load):

@@ -87,7 +87,7 @@ def test_saving_loses_nothing(tmp_path_factory, ebno_db, errors, label):
     ("old", "new", "message"),
     [
         ("  ]\n}", "", "damaged or is not JSON.*line"),
-        ('"version": 1', '"version": 3', "Upgrade e2ecomms"),
+        ('"version": 1', '"version": 4', "Upgrade e2ecomms"),
         ("error_rates", "checkpoint", "must have the format 'e2ecomms.error_rates'"),
         ('"blocks": 512, ', "", "'blocks' is missing"),
         ('"blocks": 512', '"blocks": 51', "counts at 4 dB"),
