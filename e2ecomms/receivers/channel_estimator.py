@@ -56,6 +56,8 @@ class ChannelEstimator(FrameLayer):
 
     def call(self, y: tf.Tensor) -> WithSideValues:
         frame = self.frame
+        if frame.num_tx or len(frame.pilot_rows) < 2 or not frame.is_pilot[frame.pilot_rows].all():
+            raise ValueError("`ChannelEstimator` needs pilots that fill two or more OFDM symbols.")
         width, pilot_rows, places = len(frame.frequencies), frame.pilot_rows, frame.data_places
         y = self._samples("y", y, length=frame.num_rows * width)
         pilots = tf.gather(split_last(as_rows(y), width), pilot_rows, axis=1)

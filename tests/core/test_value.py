@@ -7,6 +7,7 @@ import e2ecomms as e2e
 
 VALUES = [
     e2e.OFDMFrame(100, subcarriers=[-3, 2]),
+    e2e.OFDMFrame.grid(2, 4, pilot_symbols=[0], num_tx=2, pilot_energy=2, first_prefix=1),
     e2e.DegreeDistribution(3, 6, threshold_db=1.1),
     e2e.LDPCCode([[1, 1, 0], [0, 1, 1]], name="mine"),
     e2e.ConvCode((7, 5), 4),
@@ -22,8 +23,8 @@ def test_every_kind_of_value_copies_saves_and_refuses_alike(value):
     assert [other for other in VALUES if other == value] == [value]
     with pytest.raises(AttributeError):
         setattr(value, next(iter(vars(value))), None)
-    with pytest.raises(ValueError, match=r"format 2.*Upgrade"):
-        type(value).from_config({**config, "format": 2})
+    with pytest.raises(ValueError, match=r"format 9.*Upgrade"):
+        type(value).from_config({**config, "format": 9})
 
 
 def test_a_frame_is_still_a_dataclass():

@@ -4,8 +4,18 @@ import numpy as np
 import tensorflow as tf
 
 from ...core.layer import register
-from ...core.tensors import merge_last, split_last
-from .frame import FrameLayer
+from ...core.tensors import last_axis, merge_last, split_last
+from .frame import FrameLayer, OFDMFrame
+
+
+def fft_windows(frame: OFDMFrame, x: tf.Tensor, name: str = "x") -> tf.Tensor:
+    """Time samples `[..., n]` without their cyclic prefixes: `[..., rows, fft_size]`."""
+    period = frame.fft_size + frame.prefix
+    if frame.first_prefix is not None:
+        extra = frame.first_prefix - frame.prefix
+        length = extra + frame.num_rows * period
+        x = merge_last(split_last(last_axis(name, x, multiple_of=length), length)[..., extra:])
+    return split_last(last_axis(name, x, multiple_of=period), period)[..., frame.prefix :]
 
 
 @register
@@ -22,9 +32,10 @@ class OFDMModulator(FrameLayer):
 
     Call arguments:
         x: The resource grid of any number of OFDM symbols (`rows`), `[..., rows * subcarriers]`.
+            With a `first_prefix` they must be whole frames.
 
     Returns:
-        Time samples, complex `[..., rows * (fft_size + prefix)]`.
+        Time samples, complex `[..., rows * (fft_size + prefix)]`, and what a `first_prefix` adds.
 
     Example:
         >>> e2e.OFDMModulator()(tf.ones([10, 3 * 50], tf.complex64)).shape
@@ -32,13 +43,20 @@ class OFDMModulator(FrameLayer):
     """
 
     def call(self, x: tf.Tensor) -> tf.Tensor:
-        size, used = self.frame.fft_size, self.frame.frequencies
-        rows = split_last(self._samples("x", x, multiple_of=len(used)), len(used))
+        frame = self.frame
+        size, prefix, used = frame.fft_size, frame.prefix, frame.frequencies
+        unit = len(used) if frame.first_prefix is None else frame.num_elements
+        rows = split_last(self._samples("x", x, multiple_of=unit), len(used))
         source = np.full(size, len(used))
         source[used] = np.arange(len(used))
         spectrum = tf.gather(tf.concat([rows, tf.zeros_like(rows[..., :1])], -1), source, axis=-1)
         samples = tf.signal.ifft(spectrum) * size**0.5
-        return merge_last(tf.concat([samples[..., size - self.frame.prefix :], samples], -1))
+        samples = merge_last(tf.concat([samples[..., size - prefix :], samples], -1))
+        if frame.first_prefix is None:
+            return samples
+        frames = split_last(samples, frame.num_rows * (size + prefix))
+        extra = frames[..., size + prefix - frame.first_prefix : size]
+        return merge_last(tf.concat([extra, frames], -1))
 
 
 @register
@@ -52,6 +70,7 @@ class OFDMDemodulator(FrameLayer):
 
     Call arguments:
         y: Time samples of any number of OFDM symbols (`rows`), `[..., rows * (fft_size + prefix)]`.
+            With a `first_prefix` they must be whole frames.
 
     Returns:
         The resource grid, complex `[..., rows * subcarriers]`.
@@ -63,7 +82,6 @@ class OFDMDemodulator(FrameLayer):
     """
 
     def call(self, y: tf.Tensor) -> tf.Tensor:
-        size, prefix = self.frame.fft_size, self.frame.prefix
-        rows = split_last(self._samples("y", y, multiple_of=size + prefix), size + prefix)
-        spectrum = tf.signal.fft(rows[..., prefix:]) * size**-0.5
+        size = self.frame.fft_size
+        spectrum = tf.signal.fft(fft_windows(self.frame, self._samples("y", y), "y")) * size**-0.5
         return merge_last(tf.gather(spectrum, self.frame.frequencies % size, axis=-1))

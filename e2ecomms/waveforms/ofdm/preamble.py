@@ -75,6 +75,11 @@ class Synchronizer(FrameLayer):
 
     def call(self, y: tf.Tensor) -> WithSideValues:
         frame, y = self.frame, self._samples("y", y)
+        if not frame.preamble_symbols:
+            raise ValueError(
+                "`Synchronizer` searches for the preamble, and this frame has none. Give it "
+                "`preamble_symbols`, or leave the layer out if the timing is known."
+            )
         rows, length, head = as_rows(y), shape_of(y)[-1], len(frame.preamble)
         expectation = f"The last axis of `y` must hold a frame of {frame.num_samples} samples"
         if tf.is_tensor(length):

@@ -55,8 +55,8 @@ def test_a_saved_frame_keeps_its_pilots_and_preamble():
     degrees = np.angle(frame.known_symbols, deg=True).round().ravel()
     assert list(degrees) == [135, 135, 45, 135, -135, 45, -135, 45]
     assert list(np.angle(np.fft.fft(frame.preamble)[[-1, 2]], deg=True).round()) == [45, 45]
-    with pytest.raises(ValueError, match="format 2"):
-        e2e.OFDMFrame.from_config({**saved, "format": 2})
+    with pytest.raises(ValueError, match="format 3"):
+        e2e.OFDMFrame.from_config({**saved, "format": 3})
 
 
 def test_the_link_counts_the_prefix():
