@@ -1,10 +1,12 @@
 """A labelled set of points with unit mean energy."""
 
+import math
 import os
 from typing import Any, Self
 
 import numpy as np
 import tensorflow as tf
+from scipy import special
 
 from ..core import checks
 from ..core.files import PathLike, naming
@@ -12,7 +14,7 @@ from ..core.layer import Brick, register
 from ..core.tables import read_table_text
 from ..core.tensors import as_tensor, require
 from ..core.types import NoiseVariance, TensorLike
-from . import classical, point_files
+from . import classical, distributions, point_files
 
 MAX_BITS_PER_SYMBOL = 16
 
@@ -51,9 +53,27 @@ def as_coordinates(points: Any) -> np.ndarray:
     return values / np.sqrt(np.sum(values**2) / count)
 
 
-def normalize(coordinates: tf.Tensor) -> tf.Tensor:
+def checked_learns(learns: Any) -> str | None:
+    return checks.choice("learns", learns, (None, "points", "probabilities", "both"))
+
+
+def start_probabilities(given: Any, learns: str | None, points: np.ndarray) -> np.ndarray | None:
+    """The first probabilities of `points`, or `None` if they are equal and will stay so."""
+    if given is None:
+        return None if learns in (None, "points") else np.full(len(points), 1 / len(points))
+    probabilities = distributions.checked_probabilities(given, len(points))
+    if not points[probabilities > 0].any():
+        raise ValueError("`probabilities` must leave some energy, but only the point 0 is sent.")
+    return probabilities
+
+
+def normalize(coordinates: tf.Tensor, log_probabilities: tf.Tensor | None = None) -> tf.Tensor:
     """Scale each set of points `[..., 2**m, parts]` to unit mean energy."""
-    energy = tf.reduce_mean(tf.reduce_sum(tf.square(coordinates), -1, True), -2, True)
+    energies = tf.reduce_sum(tf.square(coordinates), -1, True)
+    if log_probabilities is None:
+        energy = tf.reduce_mean(energies, -2, True)
+    else:
+        energy = tf.reduce_sum(energies * tf.exp(log_probabilities)[..., tf.newaxis], -2, True)
     # The floor keeps value and gradient finite if every point is zero.
     return coordinates * tf.math.rsqrt(tf.maximum(energy, 1e-20))
 
@@ -66,7 +86,8 @@ def _as_complex(coordinates: tf.Tensor) -> tf.Tensor:
 class PointSet(Brick):
     """The base of `Constellation` and `NeuralConstellation`: what mappers and demappers need.
 
-    A subclass sets `m` and `is_real`, and defines `tables`.
+    A subclass sets `m` and `is_real`, and defines `tables`. If its points are not equally likely,
+    it also sets `is_shaped` and defines `log_probabilities`.
 
     Call arguments:
         labels: Integers from 0 to `2**m - 1`, of any shape.
@@ -80,6 +101,8 @@ class PointSet(Brick):
 
     m: int
     is_real: bool
+    #: Whether the points have probabilities of their own.
+    is_shaped: bool = False
 
     @property
     def bits_per_symbol(self) -> int:
@@ -95,6 +118,43 @@ class PointSet(Brick):
         """The points that are used at the noise variance `no`, a number."""
         tables, _ = self.tables(no, tf.zeros([]))
         return _as_complex(tables[0])
+
+    @property
+    def probabilities(self) -> tf.Tensor:
+        """How likely each point is, `[2**m]`."""
+        return self.probabilities_at(None)
+
+    def probabilities_at(self, no: NoiseVariance | None) -> tf.Tensor:
+        """The probabilities at the noise variance `no`, a number."""
+        logs = self.log_probabilities(no, tf.zeros([]))
+        return tf.ones(2**self.m, self.dtype) / 2**self.m if logs is None else tf.exp(logs[0])
+
+    @property
+    def entropy(self) -> tf.Tensor:
+        """The entropy of `probabilities`, in bits per symbol."""
+        probabilities = self.probabilities
+        return -tf.reduce_sum(tf.math.xlogy(probabilities, probabilities)) / math.log(2)
+
+    def maxwell_boltzmann(self, entropy: float, **kwargs: Any) -> "Constellation":
+        r"""These points with :math:`P_i \propto e^{-\nu |c_i|^2}`, as a new `Constellation`.
+
+        No other probabilities of that `entropy`, in bits per symbol, need less energy.
+
+        Example:
+            >>> e2e.Constellation.pam(2).maxwell_boltzmann(1.5).probabilities.numpy().round(3)
+            array([0.445, 0.055, 0.445, 0.055], dtype=float32)
+        """
+        points = self.points.numpy().astype(complex)
+        law = distributions.maxwell_boltzmann(np.abs(points) ** 2, entropy)
+        kwargs.setdefault("dtype", self.dtype_policy)
+        return Constellation(points.real if self.is_real else points, law, **kwargs)
+
+    def log_probabilities(self, no: NoiseVariance | None, like: tf.Tensor) -> tf.Tensor | None:
+        """`[sets, 2**m]` for the sets of `tables`, or `None` if the points are equally likely.
+
+        They are natural logarithms, and finite: that of 0 is about -10,000.
+        """
+        return None
 
     def tables(
         self, no: NoiseVariance | None, like: tf.Tensor
@@ -123,7 +183,7 @@ class PointSet(Brick):
 class Constellation(PointSet):
     r"""A set of :math:`2^m` points, scaled to unit mean energy also while it is trained.
 
-    .. math:: c_i = p_i \Big/ \sqrt{2^{-m} \textstyle\sum_j |p_j|^2}
+    .. math:: c_i = p_i \Big/ \sqrt{\textstyle\sum_j P_j |p_j|^2}
 
     A point's index is its label, first bit most significant. Share one constellation between a
     `Mapper` and a `Demapper`. Called as a layer, it turns integer labels into points.
@@ -131,7 +191,12 @@ class Constellation(PointSet):
     Args:
         points: The :math:`p_i`: complex `[2**m]`, or real and imaginary parts `[2**m, 2]`.
             Real `[2**m]` points stay on the real line, and are mapped to a real signal.
-        trainable: Whether `fit` moves the points, which is geometric shaping.
+        probabilities: The :math:`P_i`, `[2**m]`, which are scaled to sum to 1. By default all are
+            equal. They set the energy and the demappers' prior, and a matcher has to make the bits
+            follow them: see `shaped_link`. `True` or `False` in this place is `trainable`.
+        trainable: Whether `fit` changes the constellation. By default only if `learns` is given.
+        learns: What it changes: the `"points"`, which is geometric shaping and the default, the
+            `"probabilities"`, which takes a `ShapingAutoencoder`, or `"both"`.
 
     Call arguments:
         labels: Integers from 0 to `2**m - 1`, of any shape.
@@ -145,36 +210,59 @@ class Constellation(PointSet):
         array([ 0.71+0.71j,  0.71-0.71j, -0.71+0.71j, -0.71-0.71j], dtype=complex64)
     """
 
-    def __init__(self, points: TensorLike, trainable: bool = False, **kwargs: Any) -> None:
+    _added = ("probabilities", "learns")
+    _read_only = ("learns",)
+
+    def __init__(
+        self,
+        points: TensorLike,
+        probabilities: TensorLike | None = None,
+        trainable: bool | None = None,
+        *,
+        learns: str | None = None,
+        **kwargs: Any,
+    ) -> None:
+        if isinstance(probabilities, bool | np.bool_) and trainable is None:
+            probabilities, trainable = None, bool(probabilities)
+        trainable = learns is not None if trainable is None else trainable
         super().__init__(trainable=checks.flag("trainable", trainable), **kwargs)
+        self.learns = checked_learns(learns)
         start = as_coordinates(points)
         self.m = len(start).bit_length() - 1
         self.is_real = start.shape[1] == 1
-        self.coordinates = self.add_weight(
-            start.shape, lambda shape, dtype: tf.constant(start, dtype), name="coordinates"
-        )
+        self.coordinates = self._weight("coordinates", start, learns != "probabilities")
+        first = start_probabilities(probabilities, learns, start)
+        if first is not None:
+            self.is_shaped = True
+            logits = distributions.as_logits(first)
+            self.logits = self._weight("logits", logits, learns in ("probabilities", "both"))
         self.built = True
 
+    def _weight(self, name: str, start: np.ndarray, trainable: bool) -> Any:
+        return self.add_weight(
+            start.shape, lambda _, dtype: tf.constant(start, dtype), trainable=trainable, name=name
+        )
+
     @classmethod
-    def qam(cls, m: int, trainable: bool = False, **kwargs: Any) -> Self:
+    def qam(cls, m: int, trainable: bool | None = None, **kwargs: Any) -> Self:
         """Square Gray QAM as in 3GPP TS 38.211, 5.1, for an even `m`."""
         if checked_m(m) % 2:
             raise ValueError(f"`m` must be even for square QAM, got {m}. Use `psk` or `apsk`.")
-        return cls(classical.qam(int(m)), trainable, **kwargs)
+        return cls(classical.qam(int(m)), trainable=trainable, **kwargs)
 
     @classmethod
-    def psk(cls, m: int, trainable: bool = False, **kwargs: Any) -> Self:
+    def psk(cls, m: int, trainable: bool | None = None, **kwargs: Any) -> Self:
         """Gray PSK, with label 0 at +1."""
-        return cls(classical.psk(checked_m(m)), trainable, **kwargs)
+        return cls(classical.psk(checked_m(m)), trainable=trainable, **kwargs)
 
     @classmethod
-    def pam(cls, m: int, trainable: bool = False, **kwargs: Any) -> Self:
+    def pam(cls, m: int, trainable: bool | None = None, **kwargs: Any) -> Self:
         """Real Gray PAM. `pam(1)` is BPSK, which sends 0 as +1."""
-        return cls(classical.pam(checked_m(m)), trainable, **kwargs)
+        return cls(classical.pam(checked_m(m)), trainable=trainable, **kwargs)
 
     @classmethod
     def apsk(
-        cls, m: int, trainable: bool = False, *, ring_bits: int | None = None, **kwargs: Any
+        cls, m: int, trainable: bool | None = None, *, ring_bits: int | None = None, **kwargs: Any
     ) -> Self:
         """Gray APSK: `2**ring_bits` rings of equally many points, spaced to resemble a Gaussian.
 
@@ -183,10 +271,10 @@ class Constellation(PointSet):
         m = checked_m(m)
         ring_bits = (m - 1) // 2 if ring_bits is None else ring_bits
         ring_bits = checks.integer("ring_bits", ring_bits, 0, m - 1)
-        return cls(classical.apsk(m, ring_bits), trainable, **kwargs)
+        return cls(classical.apsk(m, ring_bits), trainable=trainable, **kwargs)
 
     @classmethod
-    def read(cls, path: PathLike, trainable: bool = False, **kwargs: Any) -> Self:
+    def read(cls, path: PathLike, trainable: bool | None = None, **kwargs: Any) -> Self:
         """The points in a CSV file, scaled to unit mean energy.
 
         The columns are `re` and `im`, or `point` with entries such as `1+2i`. A column `label`
@@ -195,14 +283,23 @@ class Constellation(PointSet):
         text = read_table_text(path)
         with naming(path):
             points = as_coordinates(point_files.parse(text, MAX_BITS_PER_SYMBOL))
-        return cls(points, trainable, **kwargs)
+        return cls(points, trainable=trainable, **kwargs)
 
     def write(self, path: PathLike) -> None:
         """Write the normalised points as CSV: `label,re,im`, or `label,point` if they are real."""
         point_files.write(path, self.tables(None, tf.zeros([]))[0][0].numpy())
 
     def tables(self, no: NoiseVariance | None, like: tf.Tensor) -> tuple[tf.Tensor, None]:
-        return normalize(tf.convert_to_tensor(self.coordinates))[tf.newaxis], None
+        coordinates = tf.convert_to_tensor(self.coordinates)[tf.newaxis]
+        return normalize(coordinates, self.log_probabilities(no, like)), None
+
+    def log_probabilities(self, no: NoiseVariance | None, like: tf.Tensor) -> tf.Tensor | None:
+        return tf.nn.log_softmax(self.logits)[tf.newaxis] if self.is_shaped else None
+
+    def _argument(self, name: str) -> Any:
+        if name != "probabilities":
+            return super()._argument(name)
+        return special.softmax(self.logits.numpy().astype(float)) if self.is_shaped else None
 
     def _setting(self, name: str) -> Any:
         return self.coordinates.numpy() if name == "points" else super()._setting(name)

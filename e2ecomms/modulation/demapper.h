@@ -1,10 +1,10 @@
 // Demapping with one symbol per vector lane. `marginals.py` defines the results.
 //
 //     L_j = log sum_{x: b_j(x) = 1} e^M(x) - log sum_{x: b_j(x) = 0} e^M(x),
-//     M(x) = -|y - x|^2 / no + sum_i b_i(x) A_i,
+//     M(x) = -|y - x|^2 / no + log P(x) + sum_i b_i(x) A_i,
 //
 // over the points x with the label bits b, for the a-priori LLRs A. Max-log keeps the largest term
-// of each sum. The `precision` is 1 / no.
+// of each sum. The `precision` is 1 / no. `log_p` is null if the points are equally likely.
 #pragma once
 
 #include <cmath>
@@ -48,16 +48,18 @@ std::vector<float> with_energies(const float* points, int m) {
     return table;
 }
 
-// With respect to each input of `Demapper::run`. That of the points [2^m, 2] adds up over calls.
+// With respect to each input of `Demapper::run`. That of the `table` [2^m, 3] adds up over calls:
+// its columns are a point's two parts and its log-probability.
 struct Gradients {
     Floats y[2], precision, prior[MAX_BITS];
-    std::vector<Floats> points;
+    std::vector<Floats> table;
 
-    explicit Gradients(int m) : points(2 << m) {}
+    explicit Gradients(int m) : table(3 << m) {}
 };
 
 class Demapper {
     const std::vector<float> points;
+    const float* const log_p;
     const int m, count;
     std::vector<Floats> metrics, work, to_metrics;
 
@@ -76,13 +78,16 @@ class Demapper {
     // Sets the log-probability of each label, up to a constant, and returns the largest.
     Floats measure(Floats real, Floats imag, Floats precision, const Floats* prior) {
         if (prior) start_from_priors(prior);
+        for (int i = 0; log_p && i < count; ++i)
+            metrics[i] = prior ? metrics[i] + log_p[i] : splat(log_p[i]);
+        const bool has_start = prior || log_p;
         real *= 2.0f * precision;
         imag *= 2.0f * precision;
         Floats best = splat(-INFINITY), *metric = metrics.data();
         for (const float *point = points.data(), *end = point + 3 * count; point < end;
              point += 3) {
             Floats x = point[0] * real + point[1] * imag - point[2] * precision;
-            if (prior) x += *metric;
+            if (has_start) x += *metric;
             best = vmax(best, *metric++ = x);
         }
         return best;
@@ -104,8 +109,14 @@ class Demapper {
     }
 
 public:
-    Demapper(const float* points, int m)
-        : points(with_energies(points, m)), m(m), count(1 << m), metrics(count), work(count) {}
+    // `log_p` has to outlive it.
+    Demapper(const float* points, const float* log_p, int m)
+        : points(with_energies(points, m)),
+          log_p(log_p),
+          m(m),
+          count(1 << m),
+          metrics(count),
+          work(count) {}
 
     void run(Floats real, Floats imag, Floats precision, const Floats* prior, bool exact,
              Floats* llr) {
@@ -156,8 +167,9 @@ public:
         for (int i = 0; i < count; ++i) {
             const Floats a = real - points[3 * i], b = imag - points[3 * i + 1];
             const Floats pull = 2.0f * precision * to_metrics[i];
-            found.points[2 * i] += pull * a;
-            found.points[2 * i + 1] += pull * b;
+            found.table[3 * i] += pull * a;
+            found.table[3 * i + 1] += pull * b;
+            found.table[3 * i + 2] += to_metrics[i];
             found.y[0] -= pull * a;
             found.y[1] -= pull * b;
             found.precision -= to_metrics[i] * (a * a + b * b);

@@ -21,11 +21,13 @@ from .marginals import LARGEST_PRIOR, demap
 _KERNEL = Kernel(
     __file__,
     "demapper_kernel",
-    demap="""const float* points, int64_t m, const float* y, const float* precision,
-        const float* prior?, int64_t symbols, int64_t exact, int64_t threads, float* llr""",
-    demap_gradient="""const float* points, int64_t m, const float* y, const float* precision,
-        const float* prior?, const float* to_llr, int64_t symbols, int64_t shares, int64_t threads,
-        float* to_points, float* to_y, float* to_precision, float* to_prior?""",
+    demap="""const float* points, const float* log_p?, int64_t m, const float* y,
+        const float* precision, const float* prior?, int64_t symbols, int64_t exact,
+        int64_t threads, float* llr""",
+    demap_gradient="""const float* points, const float* log_p?, int64_t m, const float* y,
+        const float* precision, const float* prior?, const float* to_llr, int64_t symbols,
+        int64_t shares, int64_t threads, float* to_table, float* to_y, float* to_precision,
+        float* to_prior?""",
 )
 _METRICS_PER_TILE = 2**16
 _MOST_SHARES = 64  # Of the symbols, among which the gradient's threads choose.
@@ -64,6 +66,24 @@ def checked_prior(prior: Any, y: tf.Tensor, m: int) -> tf.Tensor:
     return tf.clip_by_value(prior, -LARGEST_PRIOR, LARGEST_PRIOR)
 
 
+def point_tables(
+    constellation: PointSet, no: tf.Tensor, y: tf.Tensor, dtype: Any
+) -> tuple[tf.Tensor, tf.Tensor | None]:
+    """`constellation.tables` as `[sets, 2**m, 2]`, with a third column for log-probabilities."""
+    tables, which = constellation.tables(no, y)
+    tables = tf.pad(tf.cast(tables, dtype), [[0, 0], [0, 0], [0, 2 - tables.shape[-1]]])
+    if (logs := constellation.log_probabilities(no, y)) is not None:
+        tables = tf.concat([tables, tf.cast(logs, dtype)[..., tf.newaxis]], -1)
+    return tables, which
+
+
+def kernel_points(table: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    """One set of `point_tables`, as the `points` and the `log_p` that the kernels take."""
+    if table.shape[-1] == 2:
+        return table, None
+    return np.ascontiguousarray(table[..., :2]), np.ascontiguousarray(table[..., 2])
+
+
 @functools.cache
 def _definition(m: int, method: str, has_prior: bool, has_sets: bool) -> Tiled:
     """Shared by all demappers of a kind, so that XLA compiles it once."""
@@ -81,10 +101,13 @@ def _definition(m: int, method: str, has_prior: bool, has_sets: bool) -> Tiled:
 class Demapper(Brick):
     r"""The soft demapper of BICM: a-posteriori LLRs of each symbol's bits, in Gaussian noise.
 
-    .. math:: L_j = \log \frac{\sum_{i: b_j(i) = 1} P_i \, e^{-|y - c_i|^2 / N_0}}
-                              {\sum_{i: b_j(i) = 0} P_i \, e^{-|y - c_i|^2 / N_0}}
+    .. math:: L_j = \log \frac{\sum_{i: b_j(i) = 1} P_i \, e^{b(i) \cdot L_A - |y - c_i|^2 / N_0}}
+                              {\sum_{i: b_j(i) = 0} P_i \, e^{b(i) \cdot L_A - |y - c_i|^2 / N_0}}
 
-    A-priori LLRs set :math:`P_i` and are part of the result: subtract them to get extrinsic LLRs.
+    :math:`P_i` are the constellation's probabilities. The a-priori LLRs :math:`L_A` hold what is
+    known beside those, such as a decoder's extrinsic LLRs, and are part of the result. Subtracting
+    them leaves the extrinsic LLRs, which keep all that :math:`P_i` says, also of the bit itself: a
+    decoder takes its bits for uniform, so the probabilities count once, here.
 
     Args:
         constellation: A `Constellation` or a `NeuralConstellation`.
@@ -131,8 +154,7 @@ class Demapper(Brick):
         is_native = self.native and _KERNEL.serves(dtype)
         y, parts = received_parts(y, dtype, is_native)
         no = resolve_no(self, no, y)
-        tables, which = self.constellation.tables(no, y)
-        tables = tf.pad(tf.cast(tables, dtype), [[0, 0], [0, 0], [0, 2 - tables.shape[-1]]])
+        tables, which = point_tables(self.constellation, no, y, dtype)
 
         precision = tf.broadcast_to(1 / tf.maximum(no, SMALLEST_NO), tf.shape(y))
         rows = [tf.reshape(parts, [-1, 2]), tf.reshape(precision, [-1])]
@@ -157,24 +179,24 @@ class Demapper(Brick):
 
     def _run_kernel(
         self,
-        points: np.ndarray,
+        table: np.ndarray,
         y: np.ndarray,
         precision: np.ndarray,
         prior: np.ndarray | None = None,
     ) -> list[np.ndarray]:
         llr = empty((len(y), self.m))
-        exact = self.method == "app"
-        _KERNEL("demap", points, self.m, y, precision, prior, len(y), exact, threads(), llr)
+        points, exact = kernel_points(table), self.method == "app"
+        _KERNEL("demap", *points, self.m, y, precision, prior, len(y), exact, threads(), llr)
         return [llr]
 
     def _run_gradient_kernel(self, *arrays: np.ndarray) -> list[np.ndarray]:
-        points, *rows, upstream = arrays
+        table, *rows, upstream = arrays
         shares = min(1 + (len(upstream) << self.m) // _METRICS_PER_TILE, _MOST_SHARES)
-        to_points, to_rows = empty((shares, *points.shape)), [empty(x.shape) for x in rows]
+        to_table, to_rows = empty((shares, 1, 2**self.m, 3)), [empty(x.shape) for x in rows]
         no_prior = [None] * (3 - len(rows))
         _KERNEL(
             "demap_gradient",
-            *(points, self.m, *rows, *no_prior, upstream, len(upstream), shares, threads()),
-            *(to_points, *to_rows, *no_prior),
+            *(*kernel_points(table), self.m, *rows, *no_prior, upstream, len(upstream)),
+            *(shares, threads(), to_table, *to_rows, *no_prior),
         )
-        return [to_points.sum(0), *to_rows]
+        return [to_table.sum(0)[..., : table.shape[-1]], *to_rows]

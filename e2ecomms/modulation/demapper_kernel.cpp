@@ -6,6 +6,8 @@
 namespace {
 
 constexpr int64_t METRICS_PER_JOB = 1 << 17;
+// A log-probability below this stands for a point that is never sent: see `distributions.py`.
+constexpr float NEVER = -5e3f;
 
 // Up to `LANES` symbols, from number `first` on. Arrays have a row per symbol, and may be null.
 struct Symbols {
@@ -35,14 +37,14 @@ struct Symbols {
 
 // Some of a label's bits, which can be demapped without the others.
 struct Part {
-    std::vector<int> bits;
-    std::vector<float> points;
+    std::vector<int> bits, labels;  // In the `labels`, all other bits are 0.
+    std::vector<float> points, log_p;
 };
 
 // The bits that move a point along `axis` (0 or 1) and never across it, with their coordinates.
 Part along(int axis, const float* points, int m) {
     Part part;
-    std::vector<int> labels{0};
+    std::vector<int>& labels = part.labels = {0};
     for (int bit = m - 1; bit >= 0; --bit) {
         const int flip = 1 << (m - 1 - bit);
         bool straight = points[axis] != points[2 * flip + axis];
@@ -58,36 +60,55 @@ Part along(int axis, const float* points, int m) {
     return part;
 }
 
+// Gives each part its log-probabilities. False unless the two are independent, up to rounding.
+bool factorize(const float* log_p, int m, Part& real, Part& imag) {
+    const int top = std::max_element(log_p, log_p + (1 << m)) - log_p;
+    for (int label : real.labels) real.log_p.push_back(log_p[label | (top & imag.labels.back())]);
+    for (int label : imag.labels) imag.log_p.push_back(log_p[label | (top & real.labels.back())]);
+    for (size_t i = 0; i < real.labels.size(); ++i)
+        for (size_t j = 0; j < imag.labels.size(); ++j) {
+            const float given = log_p[real.labels[i] | imag.labels[j]];
+            const float product = real.log_p[i] + imag.log_p[j] - log_p[top];
+            if (std::max(given, product) > NEVER && std::abs(given - product) > 1e-6f * (4 - given))
+                return false;
+        }
+    return true;
+}
+
 // QAM falls into two PAMs, which have far fewer points. Anything else stays whole.
-std::vector<Part> parts_of(const float* points, int m) {
-    const Part real = along(0, points, m), imag = along(1, points, m);
-    if (!real.bits.empty() && !imag.bits.empty() && int(real.bits.size() + imag.bits.size()) == m)
+std::vector<Part> parts_of(const float* points, const float* log_p, int m) {
+    Part real = along(0, points, m), imag = along(1, points, m);
+    if (!real.bits.empty() && !imag.bits.empty() && int(real.bits.size() + imag.bits.size()) == m &&
+        (!log_p || factorize(log_p, m, real, imag)))
         return {real, imag};
-    Part whole{std::vector<int>(m), {points, points + (2 << m)}};
+    Part whole{std::vector<int>(m), {}, {points, points + (2 << m)}, {}};
+    if (log_p) whole.log_p.assign(log_p, log_p + (1 << m));
     std::iota(whole.bits.begin(), whole.bits.end(), 0);
     return {whole};
 }
 
 }  // namespace
 
-// points [2^m, 2], y [symbols, 2], precision [symbols], prior [symbols, m] or null -> llr [symbols,
-// m]
-KERNEL Status demap(const float* points, int64_t m, const float* y, const float* precision,
-                    const float* prior, int64_t symbols, int64_t exact, int64_t threads,
-                    float* llr) try {
+// points [2^m, 2], log_p [2^m] or null, y [symbols, 2], precision [symbols],
+// prior [symbols, m] or null -> llr [symbols, m]
+KERNEL Status demap(const float* points, const float* log_p, int64_t m, const float* y,
+                    const float* precision, const float* prior, int64_t symbols, int64_t exact,
+                    int64_t threads, float* llr) try {
     if (m < 1 || m > MAX_BITS || symbols < 0) return BAD_SIZE;
     // Points that training has turned into NaN must not come out as confident LLRs.
     if (!std::all_of(points, points + (2 << m), [](float x) { return std::isfinite(x); })) {
         std::fill(llr, llr + symbols * m, NAN);
         return OK;
     }
-    const std::vector<Part> parts = parts_of(points, m);
+    const std::vector<Part> parts = parts_of(points, log_p, m);
     const int64_t per_job = std::max<int64_t>(LANES, METRICS_PER_JOB >> m);
     const int64_t job_count = (symbols + per_job - 1) / per_job;
     Jobs jobs(job_count);
     return run_threads(std::min(threads, job_count), [&] {
         std::vector<Demapper> demappers;
-        for (const Part& part : parts) demappers.emplace_back(part.points.data(), part.bits.size());
+        for (const Part& part : parts)
+            demappers.emplace_back(part.points.data(), log_p ? part.log_p.data() : nullptr,
+                                   part.bits.size());
         for (int64_t job; jobs.take(job);) {
             const int64_t end = std::min(symbols, (job + 1) * per_job);
             for (int64_t first = job * per_job; first < end; first += LANES) {
@@ -113,17 +134,17 @@ KERNEL Status demap(const float* points, int64_t m, const float* y, const float*
 }
 
 // The gradient of each input of the exact `demap`, from `to_llr`. The symbols are cut into `shares`
-// that each sum their own `to_points` [shares, 2^m, 2], so the result does not depend on the
+// that each sum their own `to_table` [shares, 2^m, 3], so the result does not depend on the
 // threads.
-KERNEL Status demap_gradient(const float* points, int64_t m, const float* y, const float* precision,
-                             const float* prior, const float* to_llr, int64_t symbols,
-                             int64_t shares, int64_t threads, float* to_points, float* to_y,
-                             float* to_precision, float* to_prior) {
+KERNEL Status demap_gradient(const float* points, const float* log_p, int64_t m, const float* y,
+                             const float* precision, const float* prior, const float* to_llr,
+                             int64_t symbols, int64_t shares, int64_t threads, float* to_table,
+                             float* to_y, float* to_precision, float* to_prior) {
     if (m < 1 || m > MAX_BITS || symbols < 0 || shares < 1) return BAD_SIZE;
     const int64_t per_share = (symbols + shares * LANES - 1) / (shares * LANES) * LANES;
     Jobs jobs(shares);
     return run_threads(std::min(threads, shares), [&] {
-        Demapper demapper(points, m);
+        Demapper demapper(points, log_p, m);
         for (int64_t share; jobs.take(share);) {
             Gradients found(m);
             const int64_t end = std::min(symbols, (share + 1) * per_share);
@@ -140,10 +161,10 @@ KERNEL Status demap_gradient(const float* points, int64_t m, const float* y, con
                 some.write(&found.precision, 1, to_precision);
                 some.write(found.prior, m, to_prior);
             }
-            float* total = to_points + share * (2 << m);
-            for (int i = 0; i < 2 << m; ++i) {
+            float* total = to_table + share * (3 << m);
+            for (int i = 0; i < 3 << m; ++i) {
                 total[i] = 0;
-                for (int lane = 0; lane < LANES; ++lane) total[i] += found.points[i][lane];
+                for (int lane = 0; lane < LANES; ++lane) total[i] += found.table[i][lane];
             }
         }
     });

@@ -67,11 +67,16 @@ def demap(
 ) -> tf.Tensor:
     """LLRs `[symbols, m]` from `y` `[symbols, 2]` and `precision` = 1/no, `[symbols]`.
 
-    `points` is `[2**m, 2]`, or `[symbols, 2**m, 2]` if each symbol has its own.
+    `points` is `[2**m, 2]`, or `[symbols, 2**m, 2]` if each symbol has its own. A third column
+    holds their log-probabilities.
     """
+    points, log_probabilities = points[..., :2], points[..., 2:]
     # -|y - c|²/no as a dot product, without |y|², which is the same for all points.
     of_points = tf.concat([2 * points, -tf.reduce_sum(tf.square(points), -1, True)], -1)
     of_symbols = tf.concat([y, tf.ones_like(y[:, :1])], 1) * precision[:, tf.newaxis]
+    if log_probabilities.shape[-1]:
+        of_points = tf.concat([of_points, log_probabilities], -1)
+        of_symbols = tf.concat([of_symbols, tf.ones_like(y[:, :1])], 1)
     if points.shape.rank == 2:
         metrics = _product(of_points, of_symbols)
     else:

@@ -16,6 +16,7 @@ class BlockDemapper {
     static constexpr float LARGEST_METRIC = 1e6f;
 
     const float* const points;  // From `with_energies`.
+    const float* const log_p;
     const int m, first_bits, rows, columns;
     const bool exact;
     const int64_t symbols, groups;
@@ -37,16 +38,29 @@ class BlockDemapper {
         return least;
     }
 
-    // The base-2 log-likelihood of a point, plus `offset`.
+    // The base-2 logarithm of a point's likelihood, times its probability if `shaped`, plus
+    // `offset`.
+    template <bool shaped>
     auto metric(int64_t group, Floats offset) const {
         const Floats scale = LOG2_E * precision[group];
         const Floats x = 2.0f * scale * real[group], y = 2.0f * scale * imag[group];
-        return [=](const float* point) {
-            return offset + point[0] * x + point[1] * y - point[2] * scale;
+        return [=, points = points, log_p = log_p](int64_t label) {
+            const float* const point = points + 3 * label;
+            const Floats start = shaped ? offset + LOG2_E * log_p[label] : offset;
+            return start + point[0] * x + point[1] * y - point[2] * scale;
         };
     }
 
+    template <bool shaped>
+    Floats largest_metric(int64_t group) const {
+        const auto of = metric<shaped>(group, Floats{});
+        Floats largest = of(0);
+        for (int i = 1; i < 1 << m; ++i) largest = vmax(largest, of(i));
+        return largest;
+    }
+
     // False if a float cannot hold the terms.
+    template <bool shaped>
     bool by_matrix(int64_t group, const Floats* prior, Floats* llr) const {
         Floats row_prior[MOST_HALVES], column_prior[MOST_HALVES], row_sum[MOST_HALVES],
             column_sum[MOST_HALVES];
@@ -57,13 +71,13 @@ class BlockDemapper {
             any(~(vabs(best[group]) + precision[group] < LARGEST_METRIC)))
             return false;
 
-        const auto of = metric(group, HEADROOM * LOG2_E - best[group]);
+        const auto of = metric<shaped>(group, HEADROOM * LOG2_E - best[group]);
         std::fill_n(column_sum, columns, Floats{});
         for (int row = 0; row < rows; row += 2) {
-            const float *upper = points + 3 * row * columns, *lower = upper + 3 * columns;
+            const int64_t upper = row * columns, lower = upper + columns;
             Floats upper_sum{}, lower_sum{};
             for (int i = 0; i < columns; ++i) {
-                const Floats a = vexp2(of(upper + 3 * i)), b = vexp2(of(lower + 3 * i));
+                const Floats a = vexp2(of(upper + i)), b = vexp2(of(lower + i));
                 upper_sum += a * column_prior[i];
                 lower_sum += b * column_prior[i];
                 column_sum[i] = column_sum[i] + a * row_prior[row] + b * row_prior[row + 1];
@@ -85,8 +99,9 @@ class BlockDemapper {
     }
 
 public:
-    BlockDemapper(const float* points, int m, bool exact, int64_t symbols)
+    BlockDemapper(const float* points, const float* log_p, int m, bool exact, int64_t symbols)
         : points(points),
+          log_p(log_p),
           m(m),
           first_bits(m / 2),
           rows(1 << m / 2),
@@ -106,12 +121,8 @@ public:
             imag[i / LANES][i % LANES] = y[2 * i + 1];
             precision[i / LANES][i % LANES] = weight[i];
         }
-        for (int64_t group = 0; group < groups; ++group) {
-            const auto of = metric(group, Floats{});
-            Floats largest = of(points);
-            for (int i = 1; i < 1 << m; ++i) largest = vmax(largest, of(points + 3 * i));
-            best[group] = largest;
-        }
+        for (int64_t group = 0; group < groups; ++group)
+            best[group] = log_p ? largest_metric<true>(group) : largest_metric<false>(group);
     }
 
     // Turns priors [m, padded(symbols)] into extrinsic LLRs. `plain` does what the matrix cannot.
@@ -120,7 +131,8 @@ public:
             const auto place = [=](int bit) { return llrs + (bit * groups + group) * LANES; };
             Floats prior[MAX_BITS], llr[MAX_BITS];
             for (int bit = 0; bit < m; ++bit) prior[bit] = load(place(bit));
-            if (!exact || m == 1 || !by_matrix(group, prior, llr))
+            if (!exact || m == 1 ||
+                !(log_p ? by_matrix<true>(group, prior, llr) : by_matrix<false>(group, prior, llr)))
                 plain.run(real[group], imag[group], precision[group], prior, exact, llr);
             for (int bit = 0; bit < m; ++bit) store(place(bit), llr[bit] - prior[bit]);
         }

@@ -12,7 +12,7 @@ namespace {
 struct Batch {
     Positions sent, shortened,
         returned;  // `sent` is in the order in which the mapper takes the bits.
-    const float* points;
+    const float *points, *log_p;
     int m;
     bool exact;
     float largest_prior;
@@ -103,10 +103,10 @@ public:
           batch(batch),
           rows(rows),
           decoder(graph, rule, Weights{weights}),
-          plain(batch.points, batch.m),
+          plain(batch.points, batch.log_p, batch.m),
           points(with_energies(batch.points, batch.m)),
           demappers(std::min<int64_t>(LANES, batch.rows),
-                    {points.data(), batch.m, batch.exact, batch.symbols}),
+                    {points.data(), batch.log_p, batch.m, batch.exact, batch.symbols}),
           stride(padded(batch.symbols)),
           width(batch.m * stride),
           extrinsic(width),
@@ -140,8 +140,8 @@ Status receive(const Graph& graph, const Batch& batch, int64_t threads, Rule rul
 
 }  // namespace
 
-// points [2^m, 2], y [rows, n / m, 2], precision [rows, n / m], weights [edges] or null
-// -> llr [rows, num_returned]
+// points [2^m, 2], log_p [2^m] or null, y [rows, n / m, 2], precision [rows, n / m],
+// weights [edges] or null -> llr [rows, num_returned]
 KERNEL Status idd_receive(int64_t checks, int64_t columns, int64_t edges,
                           const int32_t* check_start, const int32_t* edge_column,
                           const int32_t* sent, int64_t n, const int32_t* shortened,
@@ -149,7 +149,7 @@ KERNEL Status idd_receive(int64_t checks, int64_t columns, int64_t edges,
                           int64_t iterations, int64_t bp_iterations, int64_t min_sum,
                           int64_t layered, int64_t early_stop, double scale, double offset,
                           double largest_prior, int64_t m, int64_t exact, int64_t rows,
-                          int64_t threads, const float* points, const float* y,
+                          int64_t threads, const float* points, const float* log_p, const float* y,
                           const float* precision, const float* weights, float* llr) try {
     if (std::min({n, num_shortened, num_returned, rows, iterations - 1, bp_iterations - 1}) < 0)
         return BAD_SIZE;
@@ -160,6 +160,7 @@ KERNEL Status idd_receive(int64_t checks, int64_t columns, int64_t edges,
                       {shortened, num_shortened},
                       {returned, num_returned},
                       points,
+                      log_p,
                       int(m),
                       exact != 0,
                       float(largest_prior),

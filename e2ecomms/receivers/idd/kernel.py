@@ -10,7 +10,7 @@ from ...core import native
 from ...core.snr import SMALLEST_NO, resolve_no
 from ...core.tensors import require
 from ...modulation import Constellation, Demapper
-from ...modulation.demapper import received_parts
+from ...modulation.demapper import kernel_points, point_tables, received_parts
 
 KERNEL = native.Kernel(
     __file__,
@@ -19,8 +19,8 @@ KERNEL = native.Kernel(
         int64_t num_shortened, const int32_t* returned, int64_t num_returned, int64_t iterations,
         int64_t bp_iterations, int64_t min_sum, int64_t layered, int64_t early_stop, double scale,
         double offset, double largest_prior, int64_t m, int64_t exact, int64_t rows,
-        int64_t threads, const float* points, const float* y, const float* precision,
-        const float* weights?, float* llr""",
+        int64_t threads, const float* points, const float* log_p?, const float* y,
+        const float* precision, const float* weights?, float* llr""",
 )
 
 # A prior beyond this is certain anyway. A large one would round away the demapper's own part of its
@@ -48,10 +48,9 @@ def run_kernel(receiver: Any, demapper: Demapper, y: tf.Tensor, no: tf.Tensor | 
     decoder = receiver.decoder
     y, parts = received_parts(y, "float32", for_kernel=True)
     no = resolve_no(demapper, no, y)
-    points = demapper.constellation.tables(no, y)[0][0]
-    points = require(tf.math.is_finite(points), points, "The constellation must be finite")
+    table = point_tables(demapper.constellation, no, y, tf.float32)[0][0]
     inputs = [
-        tf.pad(tf.cast(points, tf.float32), [[0, 0], [0, 2 - points.shape[-1]]]),
+        require(tf.math.is_finite(table), table, "The constellation must be finite"),
         parts,
         tf.broadcast_to(1 / tf.maximum(no, SMALLEST_NO), tf.shape(y)),
     ]
@@ -81,12 +80,13 @@ def run_kernel(receiver: Any, demapper: Demapper, y: tf.Tensor, no: tf.Tensor | 
     }
 
     def run(
-        points: np.ndarray, y: np.ndarray, precision: np.ndarray, weights: np.ndarray | None = None
+        table: np.ndarray, y: np.ndarray, precision: np.ndarray, weights: np.ndarray | None = None
     ) -> list[np.ndarray]:
         if y.shape[1] * m != len(sent):
             raise ValueError(f"`y` must have {len(sent) / m:g} symbols a row, got {y.shape[1]}.")
         llr = native.empty((len(y), len(returned)))
-        arrays = {"points": points, "y": y, "precision": precision, "weights": weights, "llr": llr}
+        arrays = {"y": y, "precision": precision, "weights": weights, "llr": llr}
+        arrays["points"], arrays["log_p"] = kernel_points(table)
         KERNEL(
             "idd_receive", *arguments, **settings, rows=len(y), threads=native.threads(), **arrays
         )

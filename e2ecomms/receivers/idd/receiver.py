@@ -80,7 +80,8 @@ class IDDReceiver(Brick):
 
     This is BICM-ID. The prior :math:`L_A` starts at 0, and is limited to ±30. The decoder keeps its
     messages from one iteration to the next. If it has `early_stop`, a codeword is left as it is
-    once its syndrome is zero, and costs nothing more (under XLA it is only held still).
+    once its syndrome is zero, and costs nothing more (under XLA it is only held still). The
+    probabilities of a shaped constellation are part of :math:`L - L_A`, and never of :math:`L_A`.
 
     Args:
         demapper: Maps `(y, no, prior=...)` to a-posteriori LLRs `[..., n]`, which include the
