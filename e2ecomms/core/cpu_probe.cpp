@@ -1,5 +1,7 @@
-// Tells which build of the kernels this processor and operating system can run.
-#include "kernel.h"
+// What all kernels need of the processors: which build they can run, and threads.
+#include "pool.h"
+
+KERNEL void run_in_pool(int64_t threads, ThreadTask task) { pool->run(threads, task); }
 
 // 0: portable, 1: AVX2, 2: AVX-512. The features are those that `setup.py` compiles for.
 KERNEL int instruction_level() {

@@ -13,17 +13,14 @@
 #include <thread>
 #include <vector>
 
-#if defined(__linux__)
-#include <pthread.h>
-#include <sched.h>
-#endif
 #if defined(__SSE2__)
 #include <xmmintrin.h>
 #endif
 
 #define KERNEL extern "C" __attribute__((visibility("default")))
 
-enum Status : int { OK = 0, BAD_SIZE = 1, BAD_INDEX = 2, NO_MEMORY = 3 };
+// `BAD_VALUE` is for an input that the layer refuses, such as a bit of 2. Python then names it.
+enum Status : int { OK = 0, BAD_SIZE = 1, BAD_INDEX = 2, NO_MEMORY = 3, BAD_VALUE = 4 };
 
 // Subnormal numbers are up to a hundred times slower, and TensorFlow flushes them as well.
 class FlushSubnormals {
@@ -48,46 +45,20 @@ public:
     }
 };
 
-// Starts threads that run at once. Linux may queue a new thread behind its parent, and leave it
-// there for milliseconds while other processors idle. So it is barred from the parent's until it is
-// running.
-class Starter {
-#if defined(__GLIBC__)
-    std::mutex barring;
-    cpu_set_t allowed, elsewhere;
-
-public:
-    Starter() {
-        if (sched_getaffinity(0, sizeof allowed, &allowed)) CPU_ZERO(&allowed);
-        elsewhere = allowed;
-        CPU_CLR(sched_getcpu(), &elsewhere);
-    }
-
-    // An empty set is refused, and the thread then stays as it was.
-    template <class Work>
-    std::thread start(Work work) {
-        const std::lock_guard lock(barring);
-        std::thread thread([this, work] {
-            {
-                const std::lock_guard wait(barring);
-            }
-            sched_setaffinity(0, sizeof allowed, &allowed);
-            work();
-        });
-        pthread_setaffinity_np(thread.native_handle(), sizeof elsewhere, &elsewhere);
-        return thread;
-    }
-#else
-public:
-    template <class Work>
-    std::thread start(Work work) {
-        return std::thread(work);
-    }
-#endif
+// What each thread of a call does. It must not throw.
+struct ThreadTask {
+    void (*run)(void* context);
+    void* context;
 };
 
+// Runs a task on up to `threads` threads. Python points it to `run_in_pool` of `cpu_probe.cpp`.
+extern "C" {
+__attribute__((visibility("default"))) void (*thread_pool)(int64_t threads,
+                                                           ThreadTask task) = nullptr;
+}
+
 // Runs `work()` on up to `threads` threads, the caller's among them. They share out `Jobs`, so the
-// result is complete even if no further thread can be started.
+// result is complete even if no other thread joins in.
 template <class Work>
 Status run_threads(int64_t threads, Work work) {
     std::atomic<bool> out_of_memory{false};
@@ -99,14 +70,11 @@ Status run_threads(int64_t threads, Work work) {
             out_of_memory = true;
         }
     };
-    Starter starter;
-    std::vector<std::thread> others;
-    try {
-        others.reserve(std::max<int64_t>(threads - 1, 0));
-        for (int64_t i = 1; i < threads; ++i) others.push_back(starter.start(guarded));
-    } catch (const std::exception&) {
-    }
-    guarded();
-    for (auto& thread : others) thread.join();
+    const ThreadTask task{[](void* context) { (*static_cast<decltype(guarded)*>(context))(); },
+                          &guarded};
+    if (threads > 1 && thread_pool)
+        thread_pool(threads, task);
+    else
+        task.run(task.context);
     return out_of_memory ? NO_MEMORY : OK;
 }

@@ -21,10 +21,18 @@ from .tracing import in_export, in_xla
 
 SETTING = "E2ECOMMS_KERNEL"
 _INSTRUCTION_SETS = ("portable", "avx2", "avx512")
+_PROBE = Path(__file__).with_name("cpu_probe")
+
+
+class BadValue(ValueError):
+    """A kernel met an input that its layer refuses. The layer catches this, to name the value."""
+
+
 _FAILURES = {
     1: (ValueError, "was given sizes that do not fit together"),
     2: (ValueError, "was given an index out of range"),
     3: (MemoryError, "ran out of memory"),
+    4: (BadValue, "was given a value out of range"),
 }
 
 
@@ -35,12 +43,13 @@ def _load(stem: Path, instruction_set: str) -> ctypes.CDLL | str:
     if not path.exists():
         return "the C++ kernels were not built when the package was installed"
     try:
-        return ctypes.CDLL(str(path))
-    except OSError as error:
+        library = ctypes.CDLL(str(path))
+        if stem != _PROBE and not isinstance(probe := _load(_PROBE, "portable"), str):
+            pool = ctypes.cast(probe.run_in_pool, ctypes.c_void_p)
+            ctypes.c_void_p.in_dll(library, "thread_pool").value = pool.value
+    except (OSError, AttributeError, ValueError) as error:  # The last two: built from older code.
         return f"the C++ kernels do not load ({error})"
-
-
-_PROBE = Path(__file__).with_name("cpu_probe")
+    return library
 
 
 def instruction_sets() -> tuple[str, ...]:

@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import tensorflow as tf
 import e2ecomms as e2e
 from e2ecomms.core import native
 from e2ecomms.core.files import atomic_path
+from e2ecomms.modulation.demapper import _KERNEL as DEMAPPER
 
 
 def calls_python(layer, **settings):
@@ -47,6 +49,38 @@ def test_without_a_build_layers_work_and_say_once_that_they_are_slow(monkeypatch
     assert sum("slower, because no compiler" in str(warning.message) for warning in caught) == 1
     np.testing.assert_allclose(results[1], [0, -np.sqrt(2)], atol=1e-6)
     assert e2e.kernel_info()["reason"] == "no compiler was found"
+
+
+def demap_on(threads, y):
+    """The kernel alone, which a child of `fork` can call although TensorFlow cannot run there."""
+    points, llr = (
+        np.random.default_rng(0).normal(size=(256, 2)).astype("f"),
+        np.empty((len(y), 8), "f"),
+    )
+    DEMAPPER("demap", points, 8, y, np.ones(len(y), "f"), None, len(y), True, threads, llr)
+    return llr
+
+
+def test_callers_share_threads_that_last(instruction_set):
+    inputs = np.random.default_rng(1).normal(size=(24, 2000, 2)).astype("f")
+    with ThreadPoolExecutor(3) as callers:
+        together = list(callers.map(lambda y: demap_on(3, y), inputs))
+    np.testing.assert_array_equal(together, [demap_on(1, y) for y in inputs])
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it counts threads in /proc")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_child_starts_threads_of_its_own_once():
+    y = np.random.default_rng(1).normal(size=(2000, 2)).astype("f")
+    expected = demap_on(3, y)
+    if not (child := os.fork()):
+        is_right = False
+        try:
+            is_right = all(np.array_equal(demap_on(3, y), expected) for _ in range(5))
+            is_right &= len(os.listdir("/proc/self/task")) == 3
+        finally:
+            os._exit(not is_right)
+    assert os.waitpid(child, 0)[1] == 0
 
 
 @pytest.mark.slow
