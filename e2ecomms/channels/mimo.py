@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import tensorflow as tf
 from numpy.typing import ArrayLike
 
@@ -10,27 +9,8 @@ from ..core import checks
 from ..core.layer import register
 from ..core.tensors import as_complex, shape_of
 from ..core.types import WithSideValues
-from .correlated import checked_covariance, hermitian_root
+from .antennas import checked_correlation, correlated, matrix_product, on_antennas
 from .fading import FlatFading
-
-
-def _checked_correlation(name: str, value: Any, antennas: int) -> float | np.ndarray:
-    if checks.array(name, value).ndim == 0:
-        return checks.number(name, value, -1, 1)
-    matrix = checked_covariance(name, value)
-    if len(matrix) != antennas or not np.allclose(matrix.diagonal(), 1, atol=1e-4):
-        raise ValueError(
-            f"`{name}` must be a {antennas} x {antennas} matrix with ones on its diagonal, got "
-            f"shape {matrix.shape} and the diagonal {matrix.diagonal().real}."
-        )
-    return matrix
-
-
-def _root(correlation: float | np.ndarray, antennas: int) -> np.ndarray:
-    if isinstance(correlation, np.ndarray):
-        return hermitian_root(correlation)
-    index = np.arange(antennas)
-    return hermitian_root(correlation ** np.abs(index - index[:, None]))
 
 
 @register
@@ -84,29 +64,15 @@ class MIMOFading(FlatFading):
         super().__init__(coherence, returns_state=returns_state, seed=seed, **kwargs)
         self.num_tx = checks.integer("num_tx", num_tx)
         self.num_rx = checks.integer("num_rx", num_rx)
-        self.tx_correlation = _checked_correlation("tx_correlation", tx_correlation, self.num_tx)
-        self.rx_correlation = _checked_correlation("rx_correlation", rx_correlation, self.num_rx)
+        self.tx_correlation = checked_correlation("tx_correlation", tx_correlation, self.num_tx)
+        self.rx_correlation = checked_correlation("rx_correlation", rx_correlation, self.num_rx)
 
     def _shaped(self, white: tf.Tensor) -> tf.Tensor:
-        h = white
-        if np.any(self.rx_correlation):
-            root = tf.constant(_root(self.rx_correlation, self.num_rx), h.dtype)
-            h = tf.einsum("ij,...jtn->...itn", root, h)
-        if np.any(self.tx_correlation):
-            root = tf.constant(_root(self.tx_correlation, self.num_tx), h.dtype)
-            h = tf.einsum("...rin,ij->...rjn", h, root)
-        return h
+        return correlated(white, self.tx_correlation, self.rx_correlation)
 
     def call(self, x: tf.Tensor) -> tf.Tensor | WithSideValues:
-        x = as_complex(self._signal(x))
-        # An axis of unknown length is the batch, whatever size that happens to have.
-        if x.shape.rank < 2 or x.shape[-2] != self.num_tx:
-            raise ValueError(
-                f"`x` must have shape [..., {self.num_tx}, n], with the `num_tx` antennas on the "
-                f"axis before time, got {tuple(x.shape)}. `SplitAntennas({self.num_tx})` shares a "
-                "block out over them."
-            )
+        x = on_antennas(as_complex(self._signal(x)), self.num_tx)
         *leading, _, n = shape_of(x)
         h = self._gains([*leading, self.num_rx, self.num_tx], n, x.dtype)
-        y = tf.reduce_sum(h * x[..., tf.newaxis, :, :], -2)
+        y = matrix_product(h, x)
         return (y, {"h": h}) if self.returns_state else y

@@ -1,97 +1,90 @@
-"""The tapped delay line models of 3GPP TR 38.901, 7.7.2, with Doppler."""
+"""Tapped delay lines with Doppler, such as those of 3GPP TR 38.901."""
 
-import functools
-import importlib.resources
-import json
 import math
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 import tensorflow as tf
 from numpy.typing import ArrayLike
 
 from ..core import checks
 from ..core.layer import register
-from ..core.routing import call_step, taken_by
 from ..core.seeds import draw_range, white_noise
-from ..core.side_values import SideValues
-from ..core.tensors import as_complex, last_axis, merge_last, shape_of, split_last
+from ..core.tensors import as_complex, merge_last, scaled, shape_of
 from ..core.types import WithSideValues
 from ..waveforms.ofdm import OFDMFrame
-from .impairments.base import Impairment, sample_indices
+from ..waveforms.ofdm.modulation import fft_windows
+from .antennas import checked_correlation, correlated, matrix_product, on_antennas
+from .doppler import arrival_cosines, jakes_correlation, mean_phasor, sinusoids_needed
+from .impairments.base import sample_indices
 from .impairments.carrier import rotate
 from .impairments.timing import delayed
+from .selective import SelectiveFading, path_responses
+from .tdl_profiles import LINE_OF_SIGHT_DOPPLER, WITH_LINE_OF_SIGHT, checked_profile, paths_of
 
-_SINUSOIDS = 32
-_WITH_LINE_OF_SIGHT = ("D", "E")
-_LINE_OF_SIGHT_DOPPLER = 0.7  # Over the largest shift.
+_SINUSOIDS = 32  # On time samples.
 _LONGEST_DELAY_SPREAD = 1.0  # In seconds. A larger number was meant as nanoseconds.
 
 
-@functools.cache
-def _standard_profiles() -> dict[str, np.ndarray]:
-    text = importlib.resources.files(__package__).joinpath("tdl.json").read_text("utf-8")
-    return {
-        name: np.array([path.split(":") for path in " ".join(lines).split()], float)
-        for name, lines in json.loads(text)["profiles"].items()
-    }
-
-
-def _checked_profile(profile: Any) -> str | np.ndarray:
-    if isinstance(profile, str):
-        return checks.choice("profile", profile, _standard_profiles())
-    paths = checks.array("profile", profile)
-    is_table = paths.dtype.kind in "fiu" and paths.ndim == 2 and paths.shape[1] == 2 and paths.size
-    if not (is_table and np.isfinite(paths).all() and paths[:, 0].min() >= 0):
-        raise ValueError(
-            '`profile` must be "A" to "E", or a row `[delay, power_db]` for each path with a '
-            f"delay of 0 or more, got {profile!r}."
-        )
-    return paths.astype(float)
-
-
 @register
-class TDL(Impairment):
-    r"""A tapped delay line whose paths fade with Jakes' Doppler spectrum, on time samples.
+class TDL(SelectiveFading):
+    r"""A tapped delay line whose paths fade with Jakes' Doppler spectrum.
 
     .. math:: y_k = \sum_p a_p(k) \, x(k - \tau_p f_s), \qquad
               \mathbb{E}[a_p(k + l) \, a_p^*(k)] = P_p \, J_0(2 \pi f_D l / f_s), \qquad
               \textstyle\sum_p P_p = 1
 
-    The fractional delays are exact, by sinc interpolation, and the gains change from sample to
-    sample, so OFDM suffers inter-carrier interference. Each example has its own paths. Each gain
-    is a sum of 32 sinusoids with Gaussian amplitudes. In `"D"` and `"E"` the first path is a line
-    of sight, with a random phase and 0.7 times the largest Doppler shift. No noise is added.
+    On time samples the fractional delays are exact, by sinc interpolation, and the gains change
+    from sample to sample, so OFDM suffers inter-carrier interference. On the grid, which is far
+    faster, there is no interference, and the element at time :math:`t` and frequency :math:`f` is
+    multiplied by
+
+    .. math:: h(t, f) = \sum_p a_p(t) \, e^{-j 2 \pi f \tau_p}.
+
+    Each example has its own paths, whose gains are sums of sinusoids with Gaussian amplitudes. In
+    `"D"` and `"E"` the first is a line of sight, with 0.7 times the largest Doppler shift and a
+    random phase that all antennas share. No noise is added.
 
     Args:
         profile: `"A"` to `"E"` of 3GPP TR 38.901, or a row `[delay, power_db]` for each Rayleigh
             path, with the delays in units of `delay_spread`.
         delay_spread: In seconds, or a `(low, high)` tuple to draw one per example.
         max_doppler: :math:`f_D` in hertz, the speed over the wavelength, or a `(low, high)` tuple.
-        sample_rate: :math:`f_s` in hertz.
+        sample_rate: :math:`f_s` in hertz. A `frame` with a subcarrier spacing gives it.
         offset: Samples by which all paths are delayed further. A fractional delay also reaches
             samples before it: an `offset` of a few moves those into the cyclic prefix.
         returns_state: Whether to return the gains too, for a receiver with perfect CSI.
-        frame: The `OFDMFrame` on whose subcarriers to give the frequency response. The input must
-            then be what an `OFDMModulator` sends.
+        frame: The `OFDMFrame` on whose subcarriers to give the frequency response.
+        domain: `"time"` acts on samples, which with a `frame` an `OFDMModulator` must have made.
+            `"frequency"` acts on the grid of the `frame`, one OFDM symbol after another.
+        normalize: Whether to scale each example to the mean gain 1, over its antennas and its grid,
+            or with no `frame` over the whole band. Otherwise that holds only on average.
+        num_tx: Transmit antennas. With this or `num_rx`, signals have an antenna axis.
+        num_rx: Receive antennas. If only one of the two is given, the other is 1.
+        tx_correlation: That of each Rayleigh path across the antennas, as in `MIMOFading`.
+        rx_correlation: Likewise.
         seed: Fixes the sequence of draws.
 
     Call arguments:
-        x: A real or complex signal, `[..., n]`.
+        x: A real or complex signal, `[..., n]`, or `[..., tx, n]` with antennas.
 
     Returns:
-        `y`, complex `[..., n]`. With `returns_state` it is `(y, state)`, where `"path_gains"` is
-        `[..., paths, n]` and `"path_delays"`, in samples, is `[..., paths]`. A `frame` adds `"h"`,
-        `[..., rows * subcarriers]`, the frequency response averaged over each OFDM symbol.
+        `y`, complex `[..., n]` or `[..., rx, n]`. With `returns_state` it is `(y, state)`. With a
+        `frame`, `"h"` is the frequency response in each OFDM symbol, `[..., rows * subcarriers]` or
+        `[..., rx, tx, rows * subcarriers]`. On time samples that is a mean over the symbol, and
+        there are also `"path_gains"`, `[..., paths, n]` or `[..., rx, tx, paths, n]`, and
+        `"path_delays"` in samples, `[..., paths]`.
 
     Example:
-        >>> channel = e2e.TDL("C", delay_spread=300e-9, max_doppler=400, sample_rate=1.92e6, seed=1)
-        >>> y = channel(np.exp(1j * np.arange(100) ** 2) * np.ones((2000, 1)))
-        >>> y.shape, round(float(np.mean(np.abs(y) ** 2)), 1)
-        (TensorShape([2000, 100]), 1.0)
+        >>> frame = e2e.OFDMFrame.grid(14, 48, subcarrier_spacing=30e3)
+        >>> settings = {"frame": frame, "domain": "frequency", "normalize": True}
+        >>> channel = e2e.TDL("C", delay_spread=300e-9, max_doppler=(0, 400), **settings)
+        >>> np.mean(np.abs(channel(np.ones((3, 672)))) ** 2, 1).round(3)
+        array([1., 1., 1.], dtype=float32)
     """
 
-    side_values = "combine"
+    _added = ("domain", "normalize", "num_tx", "num_rx", "tx_correlation", "rx_correlation")
 
     def __init__(
         self,
@@ -99,93 +92,213 @@ class TDL(Impairment):
         *,
         delay_spread: checks.Range,
         max_doppler: checks.Range,
-        sample_rate: float,
+        sample_rate: float | None = None,
         offset: float = 0.0,
         returns_state: bool = False,
         frame: OFDMFrame | None = None,
+        domain: str = "time",
+        normalize: bool = False,
+        num_tx: int | None = None,
+        num_rx: int | None = None,
+        tx_correlation: ArrayLike = 0.0,
+        rx_correlation: ArrayLike = 0.0,
         seed: int | None = None,
         **kwargs: Any,
     ) -> None:
-        super().__init__(seed=seed, **kwargs)
-        self.profile = _checked_profile(profile)
-        self.sample_rate = checks.positive("sample_rate", sample_rate)
+        super().__init__(
+            returns_state=returns_state, frame=frame, domain=domain, seed=seed, **kwargs
+        )
+        self.profile = checked_profile(profile)
+        self.sample_rate = (
+            None if sample_rate is None else checks.positive("sample_rate", sample_rate)
+        )
+        rate = self._rate(frame)
+        # Beyond the subcarrier spacing, the grid's model is far from true.
+        fastest = rate / frame.fft_size if frame and domain == "frequency" else rate / 2
         try:
             self.delay_spread = checks.number_or_range(
                 "delay_spread", delay_spread, 0, _LONGEST_DELAY_SPREAD
             )
-            self.max_doppler = checks.number_or_range(
-                "max_doppler", max_doppler, 0, self.sample_rate / 2
-            )
+            self.max_doppler = checks.number_or_range("max_doppler", max_doppler, 0, fastest)
         except ValueError as error:
             raise ValueError(f"{error} The units are seconds and hertz.") from None
         self.offset = checks.number("offset", offset, low=0)
-        self.returns_state = checks.flag("returns_state", returns_state)
-        self.frame = None if frame is None else checks.instance("frame", frame, OFDMFrame)
+        self.normalize = checks.flag("normalize", normalize)
+        self.num_tx = None if num_tx is None else checks.integer("num_tx", num_tx)
+        self.num_rx = None if num_rx is None else checks.integer("num_rx", num_rx)
+        rx, tx = self._antennas or (1, 1)
+        self.tx_correlation = checked_correlation("tx_correlation", tx_correlation, tx)
+        self.rx_correlation = checked_correlation("rx_correlation", rx_correlation, rx)
 
     @property
     def paths(self) -> tuple[np.ndarray, np.ndarray]:
         """Each path's delay in units of `delay_spread`, and its mean power. These sum to 1."""
-        profile = self.profile
-        delays, power_db = (
-            _standard_profiles()[profile] if isinstance(profile, str) else profile
-        ).T
-        powers = 10 ** ((power_db - power_db.max()) / 10)
-        return delays.copy(), powers / powers.sum()
+        return paths_of(self.profile)
+
+    def time_covariance(self, frame: OFDMFrame | None = None) -> np.ndarray:
+        r""":math:`\mathbb{E}[h_i h_j^*]` of one subcarrier, `[num_rows, num_rows]`.
+
+        It is the mean over a drawn Doppler shift, and leaves out `normalize`.
+
+        Args:
+            frame: By default the channel's own.
+        """
+        frame = self._some_frame(frame)
+        lags = (frame.window_starts - frame.window_starts[0]) / self._rate(frame)
+        direct = self.paths[1][0] * self._has_line_of_sight
+        by_lag = (1 - direct) * jakes_correlation(lags, self.max_doppler)
+        by_lag = by_lag + direct * mean_phasor(LINE_OF_SIGHT_DOPPLER * lags, self.max_doppler)
+        return scipy.linalg.toeplitz(by_lag)
+
+    def frequency_covariance(self, frame: OFDMFrame | None = None) -> np.ndarray:
+        r""":math:`\mathbb{E}[h_i h_j^*]` within one OFDM symbol, `[subcarriers, subcarriers]`.
+
+        It is the mean over a drawn delay spread, and leaves out `normalize`.
+
+        Args:
+            frame: By default the channel's own.
+        """
+        frame = self._some_frame(frame)
+        (delays, powers), used = self.paths, frame.frequencies - frame.frequencies[0]
+        cycles = -np.arange(used[-1] + 1) / frame.fft_size  # For each sample of delay.
+        by_path = mean_phasor(np.outer(cycles, delays) * self._rate(frame), self.delay_spread)
+        by_lag = by_path @ powers * mean_phasor(cycles, self.offset)
+        return scipy.linalg.toeplitz(by_lag)[np.ix_(used, used)]
 
     def call(self, x: tf.Tensor) -> tf.Tensor | WithSideValues:
         x = as_complex(self._signal(x))
-        spread = self._per_example("delay_spread", x) * self.sample_rate
-        delays, gains = spread * self.paths[0] + self.offset, self._gains(x)
-        y = tf.reduce_sum(gains * delayed(x[..., tf.newaxis, :], delays[..., tf.newaxis]), -2)
-        y = tf.ensure_shape(y, x.shape)
-        if not self.returns_state:
-            return y
-        *leading, n = shape_of(x)
-        gains = tf.broadcast_to(gains, [*leading, len(self.paths[0]), n])
-        every_delay = tf.broadcast_to(tf.cast(delays, self.compute_dtype), shape_of(gains)[:-1])
-        state = {"path_gains": gains, "path_delays": every_delay}
-        if self.frame is not None:
-            last_axis("x", x, multiple_of=self.frame.fft_size + self.frame.prefix)
-            state["h"] = _frequency_response(gains, delays, self.frame)
-        return y, state
+        if self.domain == "frequency":
+            self._check_grid(x)
+        elif self.frame is not None and (self.returns_state or self.normalize):
+            fft_windows(self.frame, x)  # Checks the length.
+        # Inside, there are always antennas: `x` is [..., tx, n].
+        x = on_antennas(x, self._antennas[1]) if self._antennas else x[..., tf.newaxis, :]
+        spread = self._draw(self.delay_spread, x) * self._rate(self.frame)
+        delays = spread * self.paths[0] + self.offset
+        y, state = (self._on_samples if self.domain == "time" else self._on_grid)(x, delays)
+        if not self._antennas:
+            y = tf.squeeze(y, -2)
+            for name in state.keys() & {"h", "path_gains"}:
+                state[name] = tf.squeeze(state[name], [y.shape.rank - 1, y.shape.rank])
+        return (y, state) if self.returns_state else y
 
-    def call_with_side_values(self, x: tf.Tensor, side: SideValues) -> tf.Tensor:
-        y, given = call_step(self, x, side, taken_by(self, side, x))
-        side.leave_behind(self, x, y)
-        for name in ("taps", "path_gains", "path_delays"):
-            if side.is_unused(name):
-                side.doubt_for_unknown_gains(name, self)
-        # With no frame, an earlier flat `h` and these paths describe the channel together.
-        if given and "h" not in given:
-            side.give(self, given)
-        else:
-            side.give_gains(self, given, x)
-        return y
+    def _on_grid(self, x: tf.Tensor, delays: tf.Tensor) -> WithSideValues:
+        frame = self._some_frame()
+        rows, period = shape_of(x)[-1] // frame.num_subcarriers, frame.fft_size + frame.prefix
+        extra = (frame.first_prefix or frame.prefix) - frame.prefix
 
-    def _gains(self, x: tf.Tensor) -> tf.Tensor:
-        """`[..., paths, n]`, or `[..., paths, 1]` with no Doppler."""
-        leading, powers, one = shape_of(x)[:-1], self.paths[1], tf.ones([], x.dtype)
+        def start(row: Any) -> Any:
+            samples = row * period + row // frame.num_rows * extra
+            return tf.cast(samples, tf.float64) if tf.is_tensor(samples) else samples
+
+        fastest = 2 * math.pi * float(np.max(self.max_doppler)) / self._rate(frame)
+        count = sinusoids_needed(fastest * abs(start(rows - 1)))
+        amplitudes, waves = self._sinusoids(x, start(tf.range(rows)), count, random_angles=False)
+        # There are fewer sinusoids than symbols or paths, so the paths are summed first.
+        responses = path_responses(delays, frame, x.dtype)
+        equation = "...rtpk,...pf->...rtkf" if responses.shape.rank > 2 else "...pk,pf->...kf"
+        spectra = tf.einsum(equation, amplitudes, responses)
+        h = merge_last(tf.matmul(_for_all_antennas(waves), spectra, transpose_a=True))
+        if self.normalize:
+            h = scaled(h, _inverse_rms(_mean_gain(h)))
+        y = h[..., 0, :] * x if x.shape[-2] == 1 else matrix_product(h, x)
+        return y, {"h": h}
+
+    def _on_samples(self, x: tf.Tensor, delays: tf.Tensor) -> WithSideValues:
         moves = bool(np.any(self.max_doppler))
         count, time = (_SINUSOIDS, sample_indices(x)) if moves else (1, tf.zeros([1], tf.float64))
-        phase = 2 * math.pi * self._per_example("max_doppler", x) / self.sample_rate * time
+        amplitudes, waves = self._sinusoids(x, time, count, random_angles=True)
+        gains = amplitudes @ _for_all_antennas(waves)  # [..., rx, tx, paths, n or 1]
+        *leading, _, n = shape_of(x)
+        every_sample, state = [*shape_of(gains)[:-1], n], {}
+        if self.frame is not None and (self.returns_state or self.normalize):
+            # The diagonal of each OFDM symbol's channel matrix. The rest of that is interference.
+            means = tf.reduce_mean(
+                fft_windows(self.frame, tf.broadcast_to(gains, every_sample)), -1
+            )
+            responses = _for_all_antennas(path_responses(delays, self.frame, x.dtype))
+            state["h"] = merge_last(tf.matmul(means, responses, transpose_a=True))
+        if self.normalize:
+            scale = _inverse_rms(_mean_gain(state["h"]) if state else _gain_in_band(gains, delays))
+            gains = scaled(gains, scale[..., tf.newaxis])
+            state = {name: scaled(h, scale) for name, h in state.items()}
+        echoes = delayed(x[..., tf.newaxis, :], delays[..., tf.newaxis, :, tf.newaxis])
+        y = tf.reduce_sum(gains * echoes[..., tf.newaxis, :, :, :], [-3, -2])
+        y = tf.ensure_shape(y, [*x.shape[:-2], gains.shape[-4], x.shape[-1]])
+        if self.returns_state:
+            state["path_gains"] = tf.broadcast_to(gains, every_sample)
+            delays = tf.cast(delays, self.compute_dtype)
+            state["path_delays"] = tf.broadcast_to(delays, [*leading, gains.shape[-2]])
+        return y, state
 
-        def uniform() -> tf.Tensor:
-            return draw_range((0.0, 1.0), [*leading, 1], self.seed_generator, "float64")
+    def _sinusoids(
+        self, x: tf.Tensor, time: tf.Tensor, count: Any, random_angles: bool
+    ) -> tuple[tf.Tensor, tf.Tensor]:
+        """Amplitudes `[..., rx, tx, paths, k]` and waves `[..., k, times]`: the gains' factors."""
+        leading, powers, one = shape_of(x)[:-2], self.paths[1], tf.ones([], x.dtype)
+        phase = 2 * math.pi * self._draw(self.max_doppler, x) / self._rate(self.frame) * time
+        cosines = arrival_cosines(count, self._draw((0.0, 1.0), x) if random_angles else 0.5)
+        shape = [*leading, *(self._antennas or (1, 1)), len(powers), count]
+        white = white_noise(merge_last(tf.zeros(shape, x.dtype)), self.seed_generator)
+        white = tf.reshape(correlated(white, self.tx_correlation, self.rx_correlation), shape)
+        direct = np.eye(len(powers), 1) * powers[0] * self._has_line_of_sight
+        deviations = tf.sqrt((powers[:, None] - direct) / tf.cast(count, tf.float64))
+        amplitudes = scaled(white, tf.cast(deviations, self.compute_dtype))
+        if self._has_line_of_sight:
+            angle = 2 * math.pi * _for_all_antennas(self._draw((0.0, 1.0), x)[..., tf.newaxis])
+            ray = rotate(tf.constant(np.sqrt(direct), x.dtype), angle)
+            amplitudes = tf.concat([amplitudes, tf.broadcast_to(ray, [*shape[:-1], 1])], -1)
+            cosines = tf.concat([cosines, LINE_OF_SIGHT_DOPPLER + 0 * cosines[..., :1]], -1)
+        return amplitudes, rotate(one, cosines[..., tf.newaxis] * phase[..., tf.newaxis, :])
 
-        # Evenly spaced angles of arrival. Their random start makes the mean exactly J0 at any lag.
-        angles = math.pi / count * (np.arange(count, dtype=float) + uniform())
-        waves = rotate(one, tf.cos(angles)[..., tf.newaxis] * phase[..., tf.newaxis, :])
-        white = white_noise(tf.zeros([*leading, len(powers), count], x.dtype), self.seed_generator)
-        gains = (white * tf.constant(np.sqrt(powers / count)[:, None], x.dtype)) @ waves
-        if not (isinstance(self.profile, str) and self.profile in _WITH_LINE_OF_SIGHT):
-            return gains
-        direct = rotate(one, _LINE_OF_SIGHT_DOPPLER * phase + 2 * math.pi * uniform())
-        return tf.concat([powers[0] ** 0.5 * direct[..., tf.newaxis, :], gains[..., 1:, :]], -2)
+    def _draw(self, value: checks.Range, x: tf.Tensor) -> tf.Tensor:
+        """A float64 scalar, or `[..., 1]` from a range: one draw for all antennas of an example."""
+        return draw_range(value, [*shape_of(x)[:-2], 1], self.seed_generator, "float64")
+
+    @property
+    def _antennas(self) -> tuple[int, int] | None:
+        """`(rx, tx)`, if signals have an antenna axis."""
+        return (self.num_rx or 1, self.num_tx or 1) if self.num_rx or self.num_tx else None
+
+    @property
+    def _has_line_of_sight(self) -> bool:
+        return isinstance(self.profile, str) and self.profile in WITH_LINE_OF_SIGHT
+
+    def _rate(self, frame: OFDMFrame | None) -> float:
+        """The sample rate, on which the channel and `frame` must agree."""
+        if frame is None or frame.subcarrier_spacing is None:
+            if self.sample_rate is None:
+                raise ValueError(
+                    "`TDL` needs a `sample_rate`, or a `frame` with a `subcarrier_spacing`."
+                )
+            return self.sample_rate
+        if not math.isclose(self.sample_rate or frame.sample_rate, frame.sample_rate, rel_tol=1e-6):
+            raise ValueError(
+                f"`sample_rate` must be the frame's {frame.sample_rate:g} Hz or be left out, got "
+                f"{self.sample_rate:g}."
+            )
+        return frame.sample_rate
 
 
-def _frequency_response(gains: tf.Tensor, delays: tf.Tensor, frame: OFDMFrame) -> tf.Tensor:
-    """The diagonal of each OFDM symbol's channel matrix. The rest of that is interference."""
-    symbols = split_last(gains, frame.fft_size + frame.prefix)
-    mean = tf.reduce_mean(symbols[..., frame.prefix :], -1)
-    angle = -2 * math.pi / frame.fft_size * delays[..., tf.newaxis] * frame.frequencies
-    return merge_last(tf.matmul(mean, rotate(tf.ones([], gains.dtype), angle), transpose_a=True))
+def _for_all_antennas(matrices: tf.Tensor) -> tf.Tensor:
+    """`[..., a, b]` to `[..., 1, 1, a, b]`."""
+    return matrices[..., tf.newaxis, tf.newaxis, :, :]
+
+
+def _inverse_rms(power: tf.Tensor) -> tf.Tensor:
+    """What brings each example's `power` `[..., rx, tx, n]` to the mean 1."""
+    return tf.math.rsqrt(tf.reduce_mean(power, [-3, -2, -1], keepdims=True))
+
+
+def _mean_gain(h: tf.Tensor) -> tf.Tensor:
+    """The mean of |h|², `[..., 1]`. As a matrix product it takes a single pass."""
+    row = h[..., tf.newaxis, :]
+    total = tf.math.real(tf.matmul(row, row, adjoint_b=True))[..., 0]
+    return total / tf.cast(shape_of(h)[-1], total.dtype)
+
+
+def _gain_in_band(gains: tf.Tensor, delays: tf.Tensor) -> tf.Tensor:
+    """The mean of |h|² over all frequencies, `[..., rx, tx, n]`. Paths that are close interfere."""
+    apart = delays[..., tf.newaxis] - delays[..., tf.newaxis, :]
+    overlaps = _for_all_antennas(tf.cast(tf.experimental.numpy.sinc(apart), gains.dtype.real_dtype))
+    return tf.math.real(tf.reduce_sum(tf.math.conj(gains) * (as_complex(overlaps) @ gains), -2))

@@ -26,12 +26,20 @@ def tdl(**kw):
     return e2e.TDL("D", **ranges, sample_rate=1e6, returns_state=True, seed=1, **kw)
 
 
+def tdl_on_the_grid(**kw):
+    frame = e2e.OFDMFrame.grid(3, 2, subcarrier_spacing=1e4)
+    grid = {"frame": frame, "domain": "frequency", "normalize": True, "returns_state": True}
+    arrays = {"num_tx": 2, "num_rx": 3, "rx_correlation": 0.3}
+    return e2e.TDL("C", delay_spread=1e-6, max_doppler=(0, 1e3), **grid, **arrays, seed=1, **kw)
+
+
 def responses(**kw):
     return e2e.Multipath(symbols(3)(np.random.default_rng(1), (50,)), seed=1, **kw)
 
 
 CASES = [
     Case("TDL", tdl, symbols(6), random=True),
+    Case("TDL-grid", tdl_on_the_grid, antennas(2, 6), random=True),
     Case("Multipath-responses", responses, symbols(6), random=True),
     Case(
         "RicianFading", lambda **kw: e2e.RicianFading(2, 4, seed=1, **kw), symbols(6), random=True

@@ -1,0 +1,71 @@
+"""What frequency-selective channels share: OFDM's view of their paths, and their side values."""
+
+import math
+from typing import Any
+
+import tensorflow as tf
+
+from ..core import checks
+from ..core.routing import call_step, taken_by
+from ..core.side_values import SideValues
+from ..core.tensors import last_axis
+from ..waveforms.ofdm import OFDMFrame
+from .impairments.base import Impairment
+from .impairments.carrier import rotate
+
+
+class SelectiveFading(Impairment):
+    """Echoes, applied to time samples or to the resource grid of an `OFDMFrame`."""
+
+    side_values = "combine"
+
+    def __init__(
+        self,
+        *,
+        returns_state: bool,
+        frame: OFDMFrame | None,
+        domain: str,
+        seed: int | None,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(seed=seed, **kwargs)
+        self.returns_state = checks.flag("returns_state", returns_state)
+        self.frame = None if frame is None else checks.instance("frame", frame, OFDMFrame)
+        self.domain = checks.choice("domain", domain, ("time", "frequency"))
+        if domain == "frequency" and frame is None:
+            raise ValueError('`domain="frequency"` needs the `frame` on whose grid to act.')
+
+    def _some_frame(self, frame: OFDMFrame | None = None) -> OFDMFrame:
+        return checks.instance("frame", self.frame if frame is None else frame, OFDMFrame)
+
+    def _check_grid(self, x: tf.Tensor) -> None:
+        try:
+            last_axis("x", x, multiple_of=self._some_frame().num_subcarriers)
+        except ValueError as error:
+            raise ValueError(
+                f'{error} With `domain="frequency"` it is the grid, with no `OFDMModulator`.'
+            ) from None
+
+    def call_with_side_values(self, x: tf.Tensor, side: SideValues) -> tf.Tensor:
+        y, given = call_step(self, x, side, taken_by(self, side, x))
+        if self.domain == "time":
+            side.leave_behind(self, x, y)
+        for name in self._combine_paths(given, side):
+            if side.is_unused(name):
+                side.doubt_for_unknown_gains(name, self)
+        # With no frame, an earlier flat `h` and these paths describe the channel together.
+        if given and "h" not in given:
+            side.give(self, given)
+        else:
+            side.give_gains(self, given, x)
+        return y
+
+    def _combine_paths(self, given: dict[str, Any], side: SideValues) -> tuple[str, ...]:
+        """Take an earlier channel's paths into `given`, and name those that remain apart."""
+        return ("taps", "path_gains", "path_delays")
+
+
+def path_responses(delays: tf.Tensor, frame: OFDMFrame, dtype: tf.DType) -> tf.Tensor:
+    """Float64 delays `[..., paths]` in samples to their phasors `[..., paths, subcarriers]`."""
+    angle = -2 * math.pi / frame.fft_size * delays[..., tf.newaxis] * frame.frequencies
+    return rotate(tf.ones([], dtype), angle)
