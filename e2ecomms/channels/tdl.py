@@ -167,12 +167,14 @@ class TDL(SelectiveFading):
 
     def call(self, x: tf.Tensor) -> tf.Tensor | WithSideValues:
         x = as_complex(self._signal(x))
+        if self._antennas:
+            on_antennas(x, self._antennas[1])
         if self.domain == "frequency":
             self._check_grid(x)
         elif self.frame is not None and (self.returns_state or self.normalize):
             fft_windows(self.frame, x)  # Checks the length.
         # Inside, there are always antennas: `x` is [..., tx, n].
-        x = on_antennas(x, self._antennas[1]) if self._antennas else x[..., tf.newaxis, :]
+        x = x if self._antennas else x[..., tf.newaxis, :]
         spread = self._draw(self.delay_spread, x) * self._rate(self.frame)
         delays = spread * self.paths[0] + self.offset
         y, state = (self._on_samples if self.domain == "time" else self._on_grid)(x, delays)
