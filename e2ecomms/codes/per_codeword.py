@@ -34,6 +34,9 @@ class RowSolver:
     """
 
     differentiable = False
+    # The arrays of the inputs and the result's gradient, to the inputs' gradients. Without it they
+    # come from the definition.
+    kernel_gradient: Callable[..., list[np.ndarray]] | None = None
 
     def __init__(self, kernel: Kernel, entry: str, width: int, floats_per_row: int) -> None:
         self._kernel, self._entry, self._width = kernel, entry, width
@@ -52,7 +55,13 @@ class RowSolver:
         if not (native and self._kernel.serves(x.dtype)):
             (result,) = self._run_definition(rows, *shared)
         elif self.differentiable:
-            (result,) = accelerate(self._run_kernel, self._run_definition, [rows, *shared], [spec])
+            (result,) = accelerate(
+                self._run_kernel,
+                self._run_definition,
+                [rows, *shared],
+                [spec],
+                self.kernel_gradient,
+            )
         else:
             (result,) = call_numpy(self._run_kernel, [rows, *shared], [spec])
         result = from_rows(tf.ensure_shape(result, spec.shape), x)

@@ -14,6 +14,7 @@
 // `exact` adds probabilities, and otherwise the largest stands for their sum.
 template <bool exact>
 class Bcjr {
+protected:
     static constexpr int64_t ANY_STATE = -1;
     static constexpr int AT_ONCE = 4;  // Enough to hide the latency. Eight are no quicker.
 
@@ -112,17 +113,22 @@ class Bcjr {
         return normaliser;
     }
 
+    // Sets `path` to alpha + gamma + beta for each branch of step t.
+    void find_paths(int64_t t, const Floats* later_beta) {
+        const int64_t states = trellis.states, inputs = trellis.inputs;
+        for (int64_t s = 0, b = 0; s < states; ++s)
+            for (int64_t u = 0; u < inputs; ++u, ++b)
+                path[b] = alpha[t * states + s] + metric[trellis.label[b]] +
+                          later_beta[trellis.next_state[b]];
+    }
+
     // Goes back from `beta`, with `found(t * marks + mark, metric of 0, metric of 1)` on the way.
     template <class Found>
     void backward(const Floats* x, int64_t marks, Found found) {
-        const int64_t states = trellis.states, inputs = trellis.inputs,
-                      branches = trellis.branches();
+        const int64_t branches = trellis.branches();
         for (int64_t t = trellis.steps - 1; t >= 0; --t) {
             trellis.metrics(x, t, metric.data());
-            for (int64_t s = 0, b = 0; s < states; ++s)
-                for (int64_t u = 0; u < inputs; ++u, ++b)
-                    path[b] = alpha[t * states + s] + metric[trellis.label[b]] +
-                              beta[trellis.next_state[b]];
+            find_paths(t, beta.data());
             for (int64_t q = 0; q < marks; ++q) {
                 const int32_t *first = &by_mark[q * branches], *ones = first + zeros[q];
                 found(t * trellis.marks + q, sum(first, ones), sum(ones, first + branches));

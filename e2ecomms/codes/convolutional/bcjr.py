@@ -5,17 +5,29 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 import tensorflow as tf
 
 from ...core import checks
-from ...core.native import Kernel
+from ...core.native import Kernel, threads
 from ..gather import Gather, occurrences
-from ..per_codeword import IMPOSSIBLE, ROWS, RowSolver, from_slots, indices, into_slots, limited
+from ..per_codeword import (
+    IMPOSSIBLE,
+    LLR_LIMIT,
+    ROWS,
+    RowSolver,
+    from_slots,
+    indices,
+    into_slots,
+    limited,
+)
 from .trellis import TRELLIS, Trellis
 
 _DECODING = f"{ROWS}, {TRELLIS}, const int32_t* slots, int64_t num_slots, const int32_t* picks"
 BCJR = f"{_DECODING}, int64_t exact, int64_t warmup"
-KERNEL = Kernel(__file__, "trellis_kernel", bcjr=BCJR, viterbi=_DECODING)
+KERNEL = Kernel(
+    __file__, "trellis_kernel", bcjr=BCJR, bcjr_gradient=f"{ROWS}, {TRELLIS}", viterbi=_DECODING
+)
 
 
 def checked_method(method: Any) -> str:
@@ -187,6 +199,8 @@ class BcjrSolver(RowSolver):
     def __init__(self, bcjr: Bcjr, slots: np.ndarray, picks: np.ndarray) -> None:
         super().__init__(KERNEL, "bcjr", len(picks), bcjr.floats_per_row)
         self._bcjr, self._slots, self._picks = bcjr, indices(slots), indices(picks)
+        if bcjr.method == "app" and bcjr.trellis.termination != "tail-biting":
+            self.kernel_gradient = self._gradient
 
     def kernel_arguments(self, weights: np.ndarray) -> tuple[Any, ...]:
         return (
@@ -200,3 +214,34 @@ class BcjrSolver(RowSolver):
         x = into_slots(rows, self._slots, trellis.steps * trellis.features)
         llr = self._bcjr(tf.reshape(x, [trellis.steps, trellis.features, -1]), weights)
         return limited(from_slots(llr, self._picks))
+
+    def _gradient(
+        self, rows: np.ndarray, weights: np.ndarray, upstream: np.ndarray
+    ) -> list[np.ndarray]:
+        """The kernel gives that of the branch metrics, which are linear in both inputs."""
+        trellis, count = self._bcjr.trellis, len(rows)
+        steps, size = trellis.steps, trellis.steps * trellis.features
+        given = np.hstack(
+            [
+                _summed(rows, self._slots, size),
+                _summed(upstream, self._picks, steps * trellis.marks.shape[1]),
+            ]
+        )
+        found = np.empty((count, steps * trellis.num_labels), np.float32)
+        arguments = (given, *given.shape, found, found.shape[1], threads())
+        KERNEL("bcjr_gradient", *arguments, *trellis.kernel_arguments(weights))
+        to_metrics = found.reshape(count, steps, trellis.num_labels).swapaxes(0, 1)
+        x = given[:, :size].reshape(count, steps, trellis.features).swapaxes(0, 1)
+        limit = np.where(np.arange(trellis.features) < trellis.llr_features, LLR_LIMIT, np.inf)
+        limit = limit.astype(np.float32)
+        to_x = ((to_metrics @ weights) * (np.abs(x) <= limit)).swapaxes(0, 1).reshape(count, size)
+        to_weights = to_metrics.swapaxes(1, 2) @ np.clip(x, -limit, limit)
+        if len(weights) == 1:
+            to_weights = to_weights.sum(0, keepdims=True)
+        return [to_x.take(self._slots, 1), to_weights]
+
+
+def _summed(rows: np.ndarray, slots: np.ndarray, size: int) -> np.ndarray:
+    """`[rows, size]`, in which a slot has the sum of the entries that are sent to it."""
+    ones = np.ones(len(slots), np.float32), (slots, np.arange(len(slots)))
+    return np.ascontiguousarray((scipy.sparse.csr_array(ones, (size, len(slots))) @ rows.T).T)
