@@ -82,18 +82,25 @@ class GatedBlock(Brick):
 
     .. math:: q = p + V \left( A h \odot \tanh(B h) \right)
 
-    :math:`h` is the state of bidirectional GRUs beside their input. That input holds the two
+    :math:`h` is the state of bidirectional GRUs beside their input. That input holds the
     received streams, the prior :math:`p` squashed on two scales, and a small dense layer of these.
     The product lets the two directions' states multiply, as alpha and beta do in BCJR.
     """
 
     def __init__(
-        self, features: int, outputs: int, sizes: tuple[int, int, int], native: bool, **kwargs: Any
+        self,
+        streams: int,
+        features: int,
+        outputs: int,
+        sizes: tuple[int, int, int],
+        native: bool,
+        **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
         depth, width, _ = sizes
-        self.embedding = Convolution(2 + 2 * features, _EMBEDDING, dtype=self.dtype)
-        given = 2 + 2 * features + _EMBEDDING
+        self._streams = streams
+        self.embedding = Convolution(streams + 2 * features, _EMBEDDING, dtype=self.dtype)
+        given = streams + 2 * features + _EMBEDDING
         self.hidden = [
             BidirectionalGRU(size, width, native, dtype=self.dtype)
             for size in [given] + [2 * width] * (depth - 1)
@@ -104,7 +111,7 @@ class GatedBlock(Brick):
         self.built = True
 
     def call(self, x: tf.Tensor) -> tf.Tensor:
-        y, prior = x[..., :2], x[..., 2:]
+        y, prior = x[..., : self._streams], x[..., self._streams :]
         x = tf.concat([y, tf.tanh(prior / 2), 2 * tf.tanh(prior / 8)], -1)
         states = x = tf.concat([x, tf.tanh(self.embedding(x))], -1)
         for layer in self.hidden:

@@ -12,7 +12,7 @@ from ...core.types import NoiseVariance
 from ..interleaving import Interleaver
 from ..per_codeword import resized
 from .blocks import GatedBlock, PlainBlock, checked_sizes
-from .layout import checked_interleaver, component_views, for_next_decoder
+from .layout import checked_interleaver, checked_streams, component_views, for_next_decoder
 
 
 @register
@@ -36,10 +36,11 @@ class TurboAEDecoder(Brick):
         depth: Layers in each network.
         width: Filters or units in each layer.
         kernel_size: The length of the filters, an odd number.
+        streams: The encoder's.
         native: Whether the C++ kernel may run the GRUs.
 
     Call arguments:
-        y: Real samples, `[..., 3 k]`.
+        y: Real samples, `[..., s k]` for s streams.
         no: Ignored: like the paper's, the decoder has no knowledge of the noise.
 
     Returns:
@@ -50,6 +51,8 @@ class TurboAEDecoder(Brick):
         >>> decoder(np.zeros((2, 300))).shape, decoder.count_params()
         (TensorShape([2, 100]), 2453656)
     """
+
+    _added = ("streams",)
 
     def __init__(
         self,
@@ -63,6 +66,7 @@ class TurboAEDecoder(Brick):
         depth: int = 5,
         width: int = 100,
         kernel_size: int = 5,
+        streams: tuple[int, int] = (2, 1),
         native: bool = True,
         **kwargs: Any,
     ) -> None:
@@ -75,21 +79,23 @@ class TurboAEDecoder(Brick):
         self.block = checks.choice("block", block, ("cnn", "gru", "gated"))
         self.depth, self.width, self.kernel_size = sizes = checked_sizes(depth, width, kernel_size)
         self.native = checks.flag("native", native)
-        width = self.features
+        self.streams = checked_streams(streams)
+        seen, width = (self.streams[0], 1 + self.streams[1]), self.features
+        widths = [width] * 2 if shared else [width] * (2 * self.iterations - 1) + [1]
         self.blocks = [
-            GatedBlock(width, outputs, sizes, native, dtype=self.dtype)
+            GatedBlock(seen[turn % 2], width, outputs, sizes, native, dtype=self.dtype)
             if block == "gated"
-            else PlainBlock(block, 2 + width, outputs, sizes, native, dtype=self.dtype)
-            for outputs in ([width] * 2 if shared else [width] * (2 * self.iterations - 1) + [1])
+            else PlainBlock(block, seen[turn % 2] + width, outputs, sizes, native, dtype=self.dtype)
+            for turn, outputs in enumerate(widths)
         ]
         self.built = True
 
     def posterior(self, turn: int, view: tf.Tensor, prior: tf.Tensor) -> tf.Tensor:
-        """One network's output from its two streams `[rows, k, 2]` and `[rows, k, features]`."""
+        """One network's output from its streams `[rows, k, ...]` and `[rows, k, features]`."""
         return self.blocks[turn % len(self.blocks)](tf.concat([view, prior], -1))
 
     def call(self, y: tf.Tensor, no: NoiseVariance | None = None) -> tf.Tensor:
-        views = component_views(y, self.interleaver, self.compute_dtype)
+        views = component_views(y, self.interleaver, self.streams, self.compute_dtype)
         prior = tf.tile(tf.zeros_like(views[0][..., :1]), [1, 1, self.features])
         last = 2 * self.iterations - 1
         for turn in range(last):
@@ -101,4 +107,4 @@ class TurboAEDecoder(Brick):
         return from_rows(llr, as_tensor(y))
 
     def compute_output_shape(self, y_shape: tuple) -> tuple:
-        return resized("y", y_shape, 3 * self.k, self.k)
+        return resized("y", y_shape, sum(self.streams) * self.k, self.k)

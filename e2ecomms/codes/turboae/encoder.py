@@ -10,15 +10,18 @@ from numpy.typing import ArrayLike
 from ...core import checks
 from ...core.bits import draw_bits, label_bits
 from ...core.layer import Brick, register
+from ...core.seeds import fixed_seed
 from ...core.tensors import as_bits, as_rows, from_rows, last_axis, merge_last
 from ..interleaving import Interleaver
 from ..per_codeword import resized
 from .blocks import PlainBlock, checked_sizes
-from .layout import checked_interleaver
+from .layout import checked_interleaver, checked_streams
+from .start import fit_to_random_table
 
 _MOMENTUM = 0.9
 _PROBE_BITS = 2**15
 _WIDEST_WINDOW = 13
+_CLEAR_OF_THE_ELU = 10.0
 
 
 @tf.custom_gradient
@@ -29,7 +32,7 @@ def _straight_through_sign(x: tf.Tensor) -> tuple[tf.Tensor, Callable]:
 
 @register
 class TurboAEEncoder(Brick):
-    r"""Encode at rate 1/3 with three small networks, the third on the interleaved bits.
+    r"""Encode with a small network for each stream: at rate 1/3, the third on interleaved bits.
 
     .. math:: b = \left(f_1(u), \; f_2(u), \; f_3(\pi(u))\right), \qquad x = \frac{b - \mu}{\sigma}
 
@@ -47,7 +50,12 @@ class TurboAEEncoder(Brick):
         kernel_size: The length of the filters, an odd number.
         output_bias: Where the bias of each network's last layer starts, if not near zero. The
             networks end in an ELU, whose flat part traps outputs at high learning rates. A start
-            at 4 keeps clear of it.
+            at 4 keeps clear of it. Random tables are lifted by this, or by 10.
+        streams: How many networks see the bits in order, and how many the interleaved bits. The
+            rate is one over their sum: `(1, 1)` gives 1/2, and `(2, 2)` 1/4.
+        start: `"default"` for the authors' small random weights. They give a nearly linear
+            encoder, from which the gradient takes very long to find parity. With `"tables"` each
+            `"cnn"` network starts near a random table of ±1 for the bits in its `window`.
         native: Whether the C++ kernel may run the GRUs.
 
     Call arguments:
@@ -56,14 +64,16 @@ class TurboAEEncoder(Brick):
             stored, so a codeword never depends on its batch.
 
     Returns:
-        Real symbols `[..., 3 k]` of zero mean and unit energy. Stream j is `x[..., j::3]`, as in
-        `TurboCode`.
+        Real symbols `[..., s k]` of zero mean and unit energy, for s streams. Stream j is
+        `x[..., j::s]`, as in `TurboCode`.
 
     Example:
         >>> x = e2e.TurboAEEncoder(20, binary=True)(np.zeros((4, 20)))
         >>> x.shape, set(np.abs(x).flat) == {1}
         (TensorShape([4, 60]), True)
     """
+
+    _added = ("streams", "start")
 
     def __init__(
         self,
@@ -76,6 +86,8 @@ class TurboAEEncoder(Brick):
         width: int = 100,
         kernel_size: int = 5,
         output_bias: float | None = None,
+        streams: tuple[int, int] = (2, 1),
+        start: str = "default",
         native: bool = True,
         **kwargs: Any,
     ) -> None:
@@ -86,17 +98,39 @@ class TurboAEEncoder(Brick):
         self.block = checks.choice("block", block, ("cnn", "gru"))
         self.depth, self.width, self.kernel_size = sizes = checked_sizes(depth, width, kernel_size)
         self.native = checks.flag("native", native)
-        self.branches = [PlainBlock(block, 1, 1, sizes, native, dtype=self.dtype) for _ in range(3)]
+        self.streams = checked_streams(streams)
+        self.branches = [
+            PlainBlock(block, 1, 1, sizes, native, dtype=self.dtype) for _ in range(sum(streams))
+        ]
+        self.start = checks.choice("start", start, ("default", "tables"))
         self.output_bias = output_bias
         if output_bias is not None:
             self.output_bias = checks.number("output_bias", output_bias)
-            for branch in self.branches:
-                branch.last.bias.assign([self.output_bias])
+        with tf.init_scope():
+            self._set_first_weights()
         self.statistics = self.add_weight(
             (2,), "ones", trainable=False, aggregation="mean", name="statistics"
         )
         self.built = True
         self.freeze_statistics()
+
+    def _set_first_weights(self) -> None:
+        for branch in self.branches:
+            if self.start == "tables":
+                generator = np.random.default_rng(fixed_seed(None))
+                fit_to_random_table(branch, self._window_for_tables(), generator)
+                lift = _CLEAR_OF_THE_ELU if self.output_bias is None else self.output_bias
+                branch.last.bias.assign_add([lift])
+            elif self.output_bias is not None:
+                branch.last.bias.assign([self.output_bias])
+
+    def _window_for_tables(self) -> int:
+        if (window := self.window) > _WIDEST_WINDOW:
+            raise ValueError(
+                f"`window` must be at most {_WIDEST_WINDOW} for tables, got {window}. "
+                "Lower `depth` or `kernel_size`."
+            )
+        return window
 
     @property
     def window(self) -> int:
@@ -117,16 +151,12 @@ class TurboAEEncoder(Brick):
             self.statistics.assign(_statistics(self._streams(bits, self.interleaver(bits))))
 
     def tables(self, training: bool | None = None) -> tf.Tensor:
-        """All that a `"cnn"` encoder can send, as `[k, 2**window, 3]`.
+        """All that a `"cnn"` encoder can send, as `[k, 2**window, streams]`.
 
         Entry `[t, w]` is for the bits `w` centred on position `t`, the first most significant, and
-        for the third stream in interleaved order. Bits beyond the block's ends make no difference.
+        in interleaved order for such a stream. Bits beyond the block's ends make no difference.
         """
-        if (window := self.window) > _WIDEST_WINDOW:
-            raise ValueError(
-                f"`window` must be at most {_WIDEST_WINDOW} for tables, got {window}. "
-                "Lower `depth` or `kernel_size`."
-            )
+        window = self._window_for_tables()
         # Among all blocks of this period, each position meets each pattern once.
         patterns, places = label_bits(window).astype(int), np.arange(self.k)
         bits = tf.constant(patterns[:, places % window], self.compute_dtype)
@@ -141,10 +171,11 @@ class TurboAEEncoder(Brick):
         return from_rows(merge_last(x), bits)
 
     def compute_output_shape(self, input_shape: tuple) -> tuple:
-        return resized("bits", input_shape, self.k, 3 * self.k)
+        return resized("bits", input_shape, self.k, len(self.branches) * self.k)
 
     def _streams(self, bits: tf.Tensor, shuffled: tf.Tensor) -> tf.Tensor:
-        inputs = zip(self.branches, (bits, bits, shuffled), strict=True)
+        seen = [bits] * self.streams[0] + [shuffled] * self.streams[1]
+        inputs = zip(self.branches, seen, strict=True)
         return tf.nn.elu(tf.concat([branch(2 * u[..., None] - 1) for branch, u in inputs], -1))
 
     def _constrained(self, streams: tf.Tensor, training: Any) -> tf.Tensor:

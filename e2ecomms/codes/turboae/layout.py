@@ -1,7 +1,8 @@
-"""What encoder and decoders agree on: the interleaver, and the order of the three streams."""
+"""What encoder and decoders agree on: the interleaver, and the order of the streams."""
 
 from typing import Any
 
+import numpy as np
 import tensorflow as tf
 
 from ...core import checks
@@ -23,13 +24,29 @@ def checked_interleaver(k: Any, interleaver: Any, dtype: Any) -> Interleaver:
     return interleaver
 
 
-def component_views(y: Any, interleaver: Interleaver, dtype: Any) -> list[tf.Tensor]:
-    """`[..., 3 k]` as the two `[rows, k, 2]` that the two component decoders see."""
-    y = last_axis("y", as_real("y", y, dtype), 3 * interleaver.n)
+def checked_streams(streams: Any) -> tuple[int, int]:
+    if np.shape(streams) != (2,):
+        raise ValueError(
+            "`streams` must be two numbers: of streams on the bits in order, and on the "
+            f"interleaved bits, such as (2, 1) for rate 1/3. Got {streams!r}."
+        )
+    in_order, interleaved = (checks.integer("streams", count, high=64) for count in streams)
+    return in_order, interleaved
+
+
+def component_views(
+    y: Any, interleaver: Interleaver, counts: tuple[int, int], dtype: Any
+) -> list[tf.Tensor]:
+    """`[..., streams * k]` as the two `[rows, k, ...]` that the two component decoders see.
+
+    The first sees the streams on the bits in order. The second sees the others, behind the first
+    stream in interleaved order.
+    """
+    y = last_axis("y", as_real("y", y, dtype), sum(counts) * interleaver.n)
     y = require(tf.math.is_finite(y), y, "`y` must be finite")
-    streams = tf.reshape(y, [-1, interleaver.n, 3])
+    streams = tf.reshape(y, [-1, interleaver.n, sum(counts)])
     shuffled = tf.gather(streams[..., :1], interleaver.permutation, axis=1)
-    return [streams[..., :2], tf.concat([shuffled, streams[..., 2:]], -1)]
+    return [streams[..., : counts[0]], tf.concat([shuffled, streams[..., counts[0] :]], -1)]
 
 
 def for_next_decoder(x: tf.Tensor, interleaver: Interleaver, turn: int) -> tf.Tensor:

@@ -37,7 +37,7 @@ class TurboAETrellisDecoder(Brick):
         native: Whether the C++ kernel may take the forward pass.
 
     Call arguments:
-        y: Real samples, `[..., 3 k]`.
+        y: Real samples, `[..., s k]` for s streams.
         no: The noise variance: a number, or one value per example or per sample.
         training: Passed to the encoder's power normalisation.
 
@@ -74,11 +74,12 @@ class TurboAETrellisDecoder(Brick):
     def posterior(
         self, turn: int, view: tf.Tensor, prior: tf.Tensor, no: tf.Tensor, tables: tf.Tensor
     ) -> tf.Tensor:
-        """A component's LLRs `[rows, k]`, from its streams and their `no`, both `[rows, k, 2]`."""
+        """A component's LLRs `[rows, k]`, from its streams and their `no`, `[rows, k, ...]`."""
+        in_order = self.encoder.streams[0]
         if turn % 2:  # The first stream's information is already in the prior.
-            view, no, tables = view[..., 1:], no[..., 1:], tables[..., 2:]
+            view, no, tables = view[..., 1:], no[..., 1:], tables[..., in_order:]
         else:
-            tables = tables[..., :2]
+            tables = tables[..., :in_order]
         # A symbol is sent once the last bit of its window has come.
         k, delay = self.encoder.k, self.encoder.window // 2
         late = [[0, 0], [delay, 0], [0, 0]]
@@ -92,9 +93,9 @@ class TurboAETrellisDecoder(Brick):
         self, y: tf.Tensor, no: NoiseVariance | None = None, training: bool | None = None
     ) -> tf.Tensor:
         y, interleaver = as_real("y", y, self.compute_dtype), self.encoder.interleaver
-        views = component_views(y, interleaver, self.compute_dtype)
+        views = component_views(y, interleaver, self.encoder.streams, self.compute_dtype)
         no = tf.broadcast_to(resolve_no(self, no, y), shape_of(y))
-        noises = component_views(no, interleaver, self.compute_dtype)
+        noises = component_views(no, interleaver, self.encoder.streams, self.compute_dtype)
         tables = tf.cast(self.encoder.tables(training), y.dtype)
         prior = tf.zeros_like(views[0][..., 0])
         for turn in range(2 * self.iterations):
@@ -103,4 +104,4 @@ class TurboAETrellisDecoder(Brick):
         return from_rows(for_next_decoder(llr, interleaver, 1), y)
 
     def compute_output_shape(self, y_shape: tuple) -> tuple:
-        return resized("y", y_shape, 3 * self.encoder.k, self.encoder.k)
+        return resized("y", y_shape, sum(self.encoder.streams) * self.encoder.k, self.encoder.k)

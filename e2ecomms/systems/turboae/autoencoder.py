@@ -28,7 +28,7 @@ _PAPER_LEARNING_RATE = 1e-4
 
 
 def check_pair(encoder: Any, decoder: Any) -> None:
-    """Refuse a decoder that undoes another interleaver than the encoder's."""
+    """Refuse a decoder with another interleaver or other streams than the encoder's."""
     if isinstance(decoder, TurboAETrellisDecoder) and decoder.encoder is not encoder:
         raise ValueError("`decoder` must be built on this `encoder`, got one on another.")
     if isinstance(encoder, TurboAEEncoder) and isinstance(decoder, TurboAEDecoder):
@@ -37,6 +37,11 @@ def check_pair(encoder: Any, decoder: Any) -> None:
             raise ValueError(
                 "`encoder` and `decoder` must have the same interleaver: build the decoder with "
                 "`interleaver=encoder.interleaver`."
+            )
+        if encoder.streams != decoder.streams:
+            raise ValueError(
+                f"`encoder` and `decoder` must have the same `streams`, got {encoder.streams} and "
+                f"{decoder.streams}."
             )
 
 
@@ -49,7 +54,7 @@ def _rebuilt(layer: Any, **changes: Any) -> Any:
 
 @register
 class TurboAE(Link):
-    r"""Learn a rate-1/3 code and its decoder, by training them in alternation.
+    r"""Learn a code and its decoder, by training them in alternation.
 
     .. math:: \min_{\theta, \phi} \; \frac{1}{k} \sum_{i=1}^k
               \mathbb{E}\left[-\log p_\phi\left(u_i \mid f_\theta(u) + w\right)\right]
@@ -65,7 +70,8 @@ class TurboAE(Link):
         binary: Whether the default encoder sends only ±1. The paper finds that this fails to
             train from scratch: start from the weights of a continuous model.
         interleaver: That of the default encoder and decoder.
-        encoder: A `TurboAEEncoder`, or any layers that give `3 k` real symbols.
+        encoder: A `TurboAEEncoder`, or any layers that give real symbols. Its `streams` set the
+            rate, which is 1/3 by default.
         decoder: A `TurboAEDecoder`, a `TurboAETrellisDecoder`, or any layers.
         channel: A layer or a list of layers. By default `AWGN`.
         ebno_db: For the decoder's steps, and for calls that give none.
@@ -122,16 +128,19 @@ class TurboAE(Link):
         dtype = kwargs.get("dtype")
         if k is None and interleaver is None:
             k = getattr(encoder, "k", getattr(decoder, "k", None))
+        streams = getattr(encoder, "streams", getattr(decoder, "streams", (2, 1)))
         if encoder is None:
             interleaver = (
                 getattr(decoder, "interleaver", None) if interleaver is None else interleaver
             )
-            encoder = TurboAEEncoder(k, interleaver=interleaver, binary=binary, dtype=dtype)
+            encoder = TurboAEEncoder(
+                k, interleaver=interleaver, binary=binary, streams=streams, dtype=dtype
+            )
         elif checks.flag("binary", binary):
             raise ValueError("`binary` is for the default encoder: give it to your `encoder`.")
         if decoder is None:
             interleaver = getattr(encoder, "interleaver", interleaver)
-            decoder = TurboAEDecoder(k, interleaver=interleaver, dtype=dtype)
+            decoder = TurboAEDecoder(k, interleaver=interleaver, streams=streams, dtype=dtype)
         check_pair(encoder, decoder)
         own = getattr(encoder, "k", getattr(decoder, "k", k))
         if own is None or k not in (None, own):

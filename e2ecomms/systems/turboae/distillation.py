@@ -122,7 +122,8 @@ class TurboAELesson(Link):
         side["no"] = no = tf.broadcast_to(align_left("no", side["no"], y), shape_of(y))
         cleaned, _ = self.for_teacher.run(y, side)
         views, taught, noises = (
-            component_views(x, interleaver, self.dtype) for x in (y, cleaned, no)
+            component_views(x, interleaver, self.encoder.streams, self.dtype)
+            for x in (y, cleaned, no)
         )
         for turn, sent in enumerate([bits, interleaver(bits)]):
             prior = self._prior(sent)

@@ -65,6 +65,19 @@ def test_gradients_in_all_four_inputs_equal_those_of_brute_force(method, native)
     plain.assert_gradients_match_differences(decoder, reference, *inputs_for(IRREGULAR, [STEPS]))
 
 
+@pytest.mark.parametrize(
+    ("next_state", "termination", "steps"),
+    [(WINDOW, "truncated", ()), (IRREGULAR, "terminated", [STEPS])],
+    ids=["window", "irregular"],
+)
+def test_the_kernels_gradients_equal_those_of_brute_force(
+    instruction_set, next_state, termination, steps
+):
+    decoder = e2e.TrellisDecoder(next_state, termination=termination)
+    reference = brute_force(next_state, termination)
+    plain.assert_gradients_match_differences(decoder, reference, *inputs_for(next_state, steps))
+
+
 def test_a_warm_up_is_the_same_in_kernel_and_definition():
     inputs = inputs_for(WINDOW)
     kernel, definition = (

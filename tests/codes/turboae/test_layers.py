@@ -137,3 +137,46 @@ def test_gru_blocks_survive_saving(tmp_path):
 def test_bad_input_is_named(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+def test_random_tables_are_far_from_linear_and_the_default_start_is_not():
+    def linear_share(**start):
+        tables = small(20, width=64, **start).tables()[10].numpy()
+        signs = 2 * np.array(list(itertools.product([0, 1], repeat=5))) - 1
+        return np.sum((signs.T @ tables / 32) ** 2) / tables.var(0).sum(), tables
+
+    assert linear_share()[0] > 0.9
+    share, tables = linear_share(start="tables")
+    # A balanced random table has 5 / 31 of its power there, and three have it to ±0.055.
+    assert share < 5 / 31 + 4 * 0.055
+    assert np.abs(tables).mean() == pytest.approx(1, abs=0.1)
+    with pytest.raises(ValueError, match="Only `block='cnn'`"):
+        small(block="gru", start="tables")
+
+
+@pytest.mark.parametrize("streams", [(1, 1), (3, 2)])
+def test_other_rates_decode_as_repetition_codes_when_each_stream_is_the_bit(streams):
+    encoder, count = small(6, depth=1, width=1, kernel_size=3, streams=streams), sum(streams)
+    for branch in encoder.branches:  # Lifted, so that the ELUs are linear.
+        branch.set_weights(
+            [np.reshape([0, 1, 0], (3, 1, 1)), np.array([2]), np.ones((1, 1, 1)), np.zeros(1)]
+        )
+    encoder.statistics.assign([2, 1])
+    y = np.random.default_rng(0).normal(size=(5, 6, count)).astype("float32")
+    in_order = np.concatenate(
+        [y[..., : streams[0]], y[:, encoder.interleaver.inverse, streams[0] :]], -1
+    )
+    llr = e2e.TurboAETrellisDecoder(encoder, 2)(y.reshape(5, -1), 2.0)
+    np.testing.assert_allclose(llr, 2 * in_order.sum(-1), atol=1e-4)
+    for block in ("cnn", "gated"):
+        decoder = e2e.TurboAEDecoder(
+            6, iterations=1, block=block, depth=1, width=2, streams=streams
+        )
+        assert decoder(encoder(messages(2, 6))).shape == (2, 6)
+
+
+def test_streams_that_do_not_fit_are_named():
+    with pytest.raises(ValueError, match=r"`streams` must be two numbers.*Got 2"):
+        small(streams=2)
+    with pytest.raises(ValueError, match=r"same `streams`, got \(1, 1\) and \(2, 1\)"):
+        e2e.TurboAE(encoder=small(streams=(1, 1)), decoder=e2e.TurboAEDecoder(8, depth=1, width=1))
