@@ -1,11 +1,11 @@
-"""Train the TurboAE models that ship with the package, in about half an hour on one core.
+"""Train the TurboAE models that start from a searched code, in about half an hour on one core.
 
     trellis     The encoder starts as three searched parity checks, and is trained through BCJR.
     continuous  That encoder, and a neural decoder distilled from BCJR.
     binary      The sign of that encoder, and that decoder distilled again.
     atn         `continuous` on Student's t noise: distilled again, then fine-tuned at both ends.
     markov      `continuous` on Markov noise, fine-tuned at both ends.
-    paper       The paper's network and schedule from random weights. It takes weeks on a CPU.
+    full        The paper's network and schedule from random weights. It takes weeks on a CPU.
 
 A model starts from the one before it in --out, or else from the shipped one. An interrupted run
 goes on from its last epoch.
@@ -33,7 +33,7 @@ DESCRIPTIONS = {
     "binary": "An encoder that sends only +1 and -1, and a neural decoder.",
     "atn": "turboae-continuous, fine-tuned on Student's t noise with three degrees of freedom.",
     "markov": "turboae-continuous, fine-tuned on noise whose power follows a Markov chain.",
-    "paper": "The network and the training schedule of Jiang et al.",
+    "full": "The network and the training schedule of Jiang et al.",
 }
 
 
@@ -159,10 +159,10 @@ def markov(args: argparse.Namespace) -> e2e.TurboAE:
     return e2e.TurboAE(**parts)
 
 
-def paper(args: argparse.Namespace) -> e2e.TurboAE:
+def full(args: argparse.Namespace) -> e2e.TurboAE:
     model = e2e.TurboAE(8 if args.quick else K)
     model.compile()
-    fit(args, "paper", model, 500, 800 * 600, epochs=800)
+    fit(args, "full", model, 500, 800 * 600, epochs=800)
     return e2e.TurboAE(encoder=model.encoder, decoder=model.decoder)
 
 
@@ -172,13 +172,13 @@ RECIPES = {
     "binary": binary,
     "atn": atn,
     "markov": markov,
-    "paper": paper,
+    "full": full,
 }
 
 
 def main(argv: list[str] | None = None) -> None:
     parser = common.options(__doc__)
-    parser.add_argument("--models", nargs="+", choices=RECIPES, help="default: all but paper")
+    parser.add_argument("--models", nargs="+", choices=RECIPES, help="default: all but full")
     args = parser.parse_args(argv)
     for name in args.models or list(RECIPES)[: 3 if args.quick else 5]:
         keras.utils.set_random_seed(args.seed)
