@@ -3,8 +3,9 @@
 from .additive import AWGN
 from .blackbox import BlackBoxChannel
 from .correlated import ColoredNoise, CorrelatedNoise, PinkNoise
-from .fading import Multipath, RayleighFading, RicianFading
+from .fading import RayleighFading, RicianFading
 from .mimo import MIMOFading
+from .multipath import Multipath
 from .non_gaussian import MarkovNoise, StudentTNoise
 from .prior import GaussianPrior
 from .tdl import TDL

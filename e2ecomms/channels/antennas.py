@@ -59,6 +59,8 @@ def on_antennas(x: tf.Tensor, num_tx: int) -> tf.Tensor:
 
 def matrix_product(h: tf.Tensor, x: tf.Tensor) -> tf.Tensor:
     """`h` `[..., rx, tx, n]` or `[..., rx, tx, 1]` times `x` `[..., tx, n]`."""
+    if x.shape[-2] == 1:
+        return tf.squeeze(h, -2) * x
     if h.shape[-1] == 1:
-        return h[..., 0] @ x
+        return tf.squeeze(h, -1) @ x
     return tf.reduce_sum(h * x[..., tf.newaxis, :, :], -2)

@@ -8,7 +8,8 @@ import tensorflow as tf
 from ..core import checks
 from ..core.routing import call_step, taken_by
 from ..core.side_values import SideValues
-from ..core.tensors import last_axis
+from ..core.tensors import last_axis, shape_of
+from ..core.types import WithSideValues
 from ..waveforms.ofdm import OFDMFrame
 from .impairments.base import Impairment
 from .impairments.carrier import rotate
@@ -38,13 +39,16 @@ class SelectiveFading(Impairment):
     def _some_frame(self, frame: OFDMFrame | None = None) -> OFDMFrame:
         return checks.instance("frame", self.frame if frame is None else frame, OFDMFrame)
 
-    def _check_grid(self, x: tf.Tensor) -> None:
+    def _rows(self, x: tf.Tensor) -> Any:
+        """How many OFDM symbols the grid `x` must hold."""
+        width = self._some_frame().num_subcarriers
         try:
-            last_axis("x", x, multiple_of=self._some_frame().num_subcarriers)
+            last_axis("x", x, multiple_of=width)
         except ValueError as error:
             raise ValueError(
                 f'{error} With `domain="frequency"` it is the grid, with no `OFDMModulator`.'
             ) from None
+        return shape_of(x)[-1] // width
 
     def call_with_side_values(self, x: tf.Tensor, side: SideValues) -> tf.Tensor:
         y, given = call_step(self, x, side, taken_by(self, side, x))
@@ -69,3 +73,15 @@ def path_responses(delays: tf.Tensor, frame: OFDMFrame, dtype: tf.DType) -> tf.T
     """Float64 delays `[..., paths]` in samples to their phasors `[..., paths, subcarriers]`."""
     angle = -2 * math.pi / frame.fft_size * delays[..., tf.newaxis] * frame.frequencies
     return rotate(tf.ones([], dtype), angle)
+
+
+def for_all_antennas(matrices: tf.Tensor) -> tf.Tensor:
+    """`[..., a, b]` to `[..., 1, 1, a, b]`."""
+    return matrices[..., tf.newaxis, tf.newaxis, :, :]
+
+
+def without_antennas(y: tf.Tensor, state: dict[str, tf.Tensor]) -> WithSideValues:
+    """`y` `[..., 1, n]` and its gains `[..., 1, 1, ...]`, without those axes."""
+    axes = [y.shape.rank - 2, y.shape.rank - 1]
+    state = {name: x if name == "path_delays" else tf.squeeze(x, axes) for name, x in state.items()}
+    return tf.squeeze(y, -2), state

@@ -20,7 +20,7 @@ from .doppler import arrival_cosines, jakes_correlation, mean_phasor, sinusoids_
 from .impairments.base import sample_indices
 from .impairments.carrier import rotate
 from .impairments.timing import delayed
-from .selective import SelectiveFading, path_responses
+from .selective import SelectiveFading, for_all_antennas, path_responses, without_antennas
 from .tdl_profiles import LINE_OF_SIGHT_DOPPLER, WITH_LINE_OF_SIGHT, checked_profile, paths_of
 
 _SINUSOIDS = 32  # On time samples.
@@ -169,24 +169,22 @@ class TDL(SelectiveFading):
         x = as_complex(self._signal(x))
         if self._antennas:
             on_antennas(x, self._antennas[1])
-        if self.domain == "frequency":
-            self._check_grid(x)
+        if self.domain == "frequency":  # A wrong length is named with the shape that was given.
+            self._rows(x)
         elif self.frame is not None and (self.returns_state or self.normalize):
-            fft_windows(self.frame, x)  # Checks the length.
+            fft_windows(self.frame, x)
         # Inside, there are always antennas: `x` is [..., tx, n].
         x = x if self._antennas else x[..., tf.newaxis, :]
         spread = self._draw(self.delay_spread, x) * self._rate(self.frame)
         delays = spread * self.paths[0] + self.offset
         y, state = (self._on_samples if self.domain == "time" else self._on_grid)(x, delays)
         if not self._antennas:
-            y = tf.squeeze(y, -2)
-            for name in state.keys() & {"h", "path_gains"}:
-                state[name] = tf.squeeze(state[name], [y.shape.rank - 1, y.shape.rank])
+            y, state = without_antennas(y, state)
         return (y, state) if self.returns_state else y
 
     def _on_grid(self, x: tf.Tensor, delays: tf.Tensor) -> WithSideValues:
         frame = self._some_frame()
-        rows, period = shape_of(x)[-1] // frame.num_subcarriers, frame.fft_size + frame.prefix
+        rows, period = self._rows(x), frame.fft_size + frame.prefix
         extra = (frame.first_prefix or frame.prefix) - frame.prefix
 
         def start(row: Any) -> Any:
@@ -200,17 +198,16 @@ class TDL(SelectiveFading):
         responses = path_responses(delays, frame, x.dtype)
         equation = "...rtpk,...pf->...rtkf" if responses.shape.rank > 2 else "...pk,pf->...kf"
         spectra = tf.einsum(equation, amplitudes, responses)
-        h = merge_last(tf.matmul(_for_all_antennas(waves), spectra, transpose_a=True))
+        h = merge_last(tf.matmul(for_all_antennas(waves), spectra, transpose_a=True))
         if self.normalize:
             h = scaled(h, _inverse_rms(_mean_gain(h)))
-        y = h[..., 0, :] * x if x.shape[-2] == 1 else matrix_product(h, x)
-        return y, {"h": h}
+        return matrix_product(h, x), {"h": h}
 
     def _on_samples(self, x: tf.Tensor, delays: tf.Tensor) -> WithSideValues:
         moves = bool(np.any(self.max_doppler))
         count, time = (_SINUSOIDS, sample_indices(x)) if moves else (1, tf.zeros([1], tf.float64))
         amplitudes, waves = self._sinusoids(x, time, count, random_angles=True)
-        gains = amplitudes @ _for_all_antennas(waves)  # [..., rx, tx, paths, n or 1]
+        gains = amplitudes @ for_all_antennas(waves)  # [..., rx, tx, paths, n or 1]
         *leading, _, n = shape_of(x)
         every_sample, state = [*shape_of(gains)[:-1], n], {}
         if self.frame is not None and (self.returns_state or self.normalize):
@@ -218,7 +215,7 @@ class TDL(SelectiveFading):
             means = tf.reduce_mean(
                 fft_windows(self.frame, tf.broadcast_to(gains, every_sample)), -1
             )
-            responses = _for_all_antennas(path_responses(delays, self.frame, x.dtype))
+            responses = for_all_antennas(path_responses(delays, self.frame, x.dtype))
             state["h"] = merge_last(tf.matmul(means, responses, transpose_a=True))
         if self.normalize:
             scale = _inverse_rms(_mean_gain(state["h"]) if state else _gain_in_band(gains, delays))
@@ -247,7 +244,7 @@ class TDL(SelectiveFading):
         deviations = tf.sqrt((powers[:, None] - direct) / tf.cast(count, tf.float64))
         amplitudes = scaled(white, tf.cast(deviations, self.compute_dtype))
         if self._has_line_of_sight:
-            angle = 2 * math.pi * _for_all_antennas(self._draw((0.0, 1.0), x)[..., tf.newaxis])
+            angle = 2 * math.pi * for_all_antennas(self._draw((0.0, 1.0), x)[..., tf.newaxis])
             ray = rotate(tf.constant(np.sqrt(direct), x.dtype), angle)
             amplitudes = tf.concat([amplitudes, tf.broadcast_to(ray, [*shape[:-1], 1])], -1)
             cosines = tf.concat([cosines, LINE_OF_SIGHT_DOPPLER + 0 * cosines[..., :1]], -1)
@@ -282,11 +279,6 @@ class TDL(SelectiveFading):
         return frame.sample_rate
 
 
-def _for_all_antennas(matrices: tf.Tensor) -> tf.Tensor:
-    """`[..., a, b]` to `[..., 1, 1, a, b]`."""
-    return matrices[..., tf.newaxis, tf.newaxis, :, :]
-
-
 def _inverse_rms(power: tf.Tensor) -> tf.Tensor:
     """What brings each example's `power` `[..., rx, tx, n]` to the mean 1."""
     return tf.math.rsqrt(tf.reduce_mean(power, [-3, -2, -1], keepdims=True))
@@ -302,5 +294,5 @@ def _mean_gain(h: tf.Tensor) -> tf.Tensor:
 def _gain_in_band(gains: tf.Tensor, delays: tf.Tensor) -> tf.Tensor:
     """The mean of |h|² over all frequencies, `[..., rx, tx, n]`. Paths that are close interfere."""
     apart = delays[..., tf.newaxis] - delays[..., tf.newaxis, :]
-    overlaps = _for_all_antennas(tf.cast(tf.experimental.numpy.sinc(apart), gains.dtype.real_dtype))
+    overlaps = for_all_antennas(tf.cast(tf.experimental.numpy.sinc(apart), gains.dtype.real_dtype))
     return tf.math.real(tf.reduce_sum(tf.math.conj(gains) * (as_complex(overlaps) @ gains), -2))

@@ -62,7 +62,10 @@ def test_the_state_fits_signals_of_unknown_length():
         ({}, "either `taps` or `powers`, got neither"),
         ({"taps": [1], "powers": [1]}, "got both"),
         ({"powers": [0, -3, -6]}, "not in dB"),
-        ({"taps": [[[1, 2]]]}, r"`taps` must be `\[L\]` or `\[responses, L\]`"),
+        ({"taps": [[[1, 2]]]}, r"`taps` must be `\[L\]`, `\[responses, L\]` or"),
+        ({"taps": [1, 2], "delays": [0, 1, 2]}, r"`delays` must have shape \(2,\)"),
+        ({"taps": [1, 2], "delays": [0, -1]}, "0 or more"),
+        ({"taps": [1, 2], "delays": [0, 3e-7]}, "in samples, not in seconds"),
         ({"powers": [[1, 2]]}, "`powers` must be flat"),
     ],
 )
@@ -78,3 +81,35 @@ def test_each_example_goes_through_one_of_the_given_impulse_responses():
     drawn = np.abs(state["taps"].numpy()[:, None] - responses).sum(-1).argmin(1)
     np.testing.assert_allclose(y, np.array([np.convolve(c, [1, 2]) for c in responses])[drawn])
     np.testing.assert_allclose(np.bincount(drawn), 1000, atol=4 * np.sqrt(3000 * 2 / 9))
+
+
+RAYS = np.random.default_rng(2).normal(size=(4, 3, 2, 3, 2)) @ [1, 1j]  # [responses, rx, tx, L]
+GRID = np.random.default_rng(3).normal(size=(5, 2, 12, 2)) @ [1, 1j]
+
+
+@pytest.mark.parametrize("delays", [None, [[0, 1, 2], [2, 0, 1], [1, 1, 0], [0, 2, 2]]])
+def test_responses_between_arrays_act_alike_on_time_samples_and_on_the_grid(delays):
+    settings = {"delays": delays, "returns_state": True, "frame": FRAME, "seed": 1}
+    y, state = e2e.Multipath(RAYS, **settings)(e2e.OFDMModulator(FRAME)(GRID))
+    channel = e2e.Multipath(RAYS, **settings, domain="frequency")
+    on_grid, known = e2e.Multipath.from_config(channel.get_config())(GRID)
+    np.testing.assert_allclose(e2e.OFDMDemodulator(FRAME)(y), on_grid, atol=1e-4)
+    np.testing.assert_allclose(state["h"], known["h"], atol=1e-5)
+    np.testing.assert_allclose(on_grid, np.einsum("brtn,btn->brn", known["h"], GRID), atol=1e-4)
+
+
+def test_a_ray_may_arrive_between_two_samples():
+    rays = {"taps": [1, 0.5j], "delays": [0.25, 2.5], "returns_state": True}
+    y, state = e2e.Multipath(**rays, padding="full")(X)
+    lags = np.arange(23)[:, None] - np.arange(20)
+    expected = X @ (np.sinc(lags - 0.25) + 0.5j * np.sinc(lags - 2.5)).T
+    np.testing.assert_allclose(y, expected, atol=1e-5)
+    assert (state["path_gains"].shape, state["path_delays"].shape) == ((3, 2, 23), (3, 2))
+    h = np.exp(-2j * np.pi * np.outer(FRAME.frequencies, [0.25, 2.5]) / 8) @ [1, 0.5j]
+    y, _ = e2e.Multipath(**rays, frame=FRAME, domain="frequency")(X[:, :12])
+    np.testing.assert_allclose(y, np.tile(h, 2) * X[:, :12], atol=1e-5)
+
+
+def test_responses_between_arrays_need_the_antenna_axis():
+    with pytest.raises(ValueError, match=r"\[..., 2, n\].*`SplitAntennas\(2\)`"):
+        e2e.Multipath(RAYS)(X)

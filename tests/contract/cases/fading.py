@@ -37,9 +37,15 @@ def responses(**kw):
     return e2e.Multipath(symbols(3)(np.random.default_rng(1), (50,)), seed=1, **kw)
 
 
+def rays(**kw):
+    taps = symbols(2)(np.random.default_rng(1), (50, 3, 2))
+    return e2e.Multipath(taps, delays=[0.5, 1.25], returns_state=True, seed=1, **kw)
+
+
 CASES = [
     Case("TDL", tdl, symbols(6), random=True),
     Case("TDL-grid", tdl_on_the_grid, antennas(2, 6), random=True),
+    Case("Multipath-rays", rays, antennas(2, 6), random=True),
     Case("Multipath-responses", responses, symbols(6), random=True),
     Case(
         "RicianFading", lambda **kw: e2e.RicianFading(2, 4, seed=1, **kw), symbols(6), random=True
