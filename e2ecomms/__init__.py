@@ -32,6 +32,7 @@ from .plotting import *
 from .radio import *
 from .receivers import *
 from .receivers.correlated import *
+from .receivers.estimators import *
 from .receivers.idd import *
 from .receivers.mimo import *
 from .receivers.sequence import *

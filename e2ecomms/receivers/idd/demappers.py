@@ -29,8 +29,11 @@ def has_antenna_axis(steps: Sequence[Step]) -> bool:
     return any(getattr(step, "has_antenna_axis", False) for step in innermost(list(steps)))
 
 
-def num_streams(given: Rows) -> int:
-    """The transmit antennas of `h`, `[rows, rx, tx, n]`."""
+def num_streams(given: Rows, steps: Sequence[Step]) -> int:
+    """The transmit antennas of `h`, `[rows, rx, tx, n]`, or of the frame of a layer in the loop."""
+    for step in innermost(list(steps)):
+        if num_tx := getattr(getattr(step, "frame", None), "num_tx", None):
+            return num_tx
     h = given.get("h")
     if h is None or h.shape.rank != 4 or h.shape[-2] is None:
         raise ValueError(

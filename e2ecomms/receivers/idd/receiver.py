@@ -356,7 +356,7 @@ class IDDReceiver(Brick):
         inputs = {name: x for name, x in {**given, "prior": prior}.items() if x is not None}
         names, antennas = list(inputs), has_antenna_axis(steps)
         if antennas:
-            inputs["prior"] = split_last(prior, self.decoder.code.n // num_streams(given))
+            inputs["prior"] = split_last(prior, self.decoder.code.n // num_streams(given, steps))
 
         def demap(inputs: Rows) -> tf.Tensor:
             side = SideValues({name: inputs[name] for name in names if name != "y"}, self._notes)
@@ -402,7 +402,7 @@ class IDDReceiver(Brick):
         if antennas and y.shape.rank < 2:
             raise ValueError(f"`y` must have shape [..., rx, n], got {tuple(y.shape)}.")
         given = by_codeword(y, no, taken, 2 if antennas else 1)
-        streams = num_streams(given) if antennas else 1
+        streams = num_streams(given, looped) if antennas else 1
         for steps, _ in self._turns():
             if len(steps) == 1:
                 self._check_length(getattr(steps[0], "bits_per_symbol", None), y, streams)

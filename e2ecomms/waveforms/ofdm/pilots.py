@@ -129,6 +129,17 @@ class PilotReader(FrameLayer):
     def build(self, y_shape: Any = None) -> None:
         """There are no weights but the pilots."""
 
+    def _grid(self, y: Any) -> tf.Tensor:
+        """The received grid, which has receive antennas if the frame has transmit antennas."""
+        y, size = self._samples("y", y), self.frame.num_elements
+        fits = y.shape.rank > 1 and y.shape[-2] is not None and y.shape[-1] in (None, size)
+        if self.frame.num_tx is not None and not fits:
+            raise ValueError(
+                f"The frame has transmit antennas, so `{type(self).__name__}` needs `y` as "
+                f"[..., rx, {size}], with the antennas before time, got shape {tuple(y.shape)}."
+            )
+        return last_axis("y", y, size)
+
     def _known_symbols(self) -> tf.Tensor:
         """`[num_rows, subcarriers]`, or `[tx, num_rows, subcarriers]`."""
         if self.pilots is None:

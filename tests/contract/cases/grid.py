@@ -7,6 +7,8 @@ FRAME = e2e.OFDMFrame.grid(
     3, 4, pilot_symbols=[0, 2], pilot_step=2, staggered=True, subcarrier_spacing=30e3
 )
 
+COVARIANCE = e2e.ChannelCovariance.uniform(FRAME, delays=(0, 1e-6), max_doppler=500)
+
 
 def inserter(**kw):
     return e2e.PilotInserter(FRAME, trainable_pilots=True, **kw)
@@ -14,6 +16,15 @@ def inserter(**kw):
 
 def to_image(**kw):
     return e2e.GridToImage(FRAME, shows_pilots=True, shows_no=True, pilots=inserter(**kw), **kw)
+
+
+def lmmse(**kw):
+    return e2e.LMMSEEstimator(FRAME, COVARIANCE, **kw)
+
+
+def data_aided(**kw):
+    points = e2e.Constellation.qam(2, trainable=True, **kw)
+    return e2e.DataAidedEstimator(FRAME, COVARIANCE, points, 1, pilots=inserter(**kw), **kw)
 
 
 def image(rng, leading):
@@ -25,4 +36,7 @@ CASES = [
     Case("PilotRemover", lambda **kw: e2e.PilotRemover(FRAME, **kw), symbols(12)),
     Case("GridToImage", to_image, symbols(12), takes_no=True),
     Case("ImageToData", lambda **kw: e2e.ImageToData(FRAME, **kw), image),
+    Case("LSEstimator", lambda **kw: e2e.LSEstimator(FRAME, **kw), symbols(12), takes_no=True),
+    Case("LMMSEEstimator", lmmse, symbols(12), takes_no=True),
+    Case("DataAidedEstimator", data_aided, symbols(12), takes_no=True, trains=False),
 ]
