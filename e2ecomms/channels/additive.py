@@ -1,5 +1,6 @@
 """Additive noise, and the white Gaussian kind."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import keras
@@ -7,8 +8,9 @@ import numpy as np
 import tensorflow as tf
 
 from ..core import checks
+from ..core.gradients import with_gradient
 from ..core.layer import Brick, register
-from ..core.native import Kernel, call_numpy, empty
+from ..core.native import Kernel, as_floats, call_numpy, empty, is_worth_a_call, threads
 from ..core.routing import names_taken, run_as_declared
 from ..core.seeds import next_key, white_noise
 from ..core.side_values import SideValues
@@ -19,24 +21,58 @@ from ..core.types import NoiseVariance
 _KERNEL = Kernel(
     __file__,
     "noise_kernel",
-    normal="""const uint64_t* key, const uint64_t* counter, double deviation, int64_t count,
-        float* out""",
+    add_noise="""const uint64_t* key, const uint64_t* counter, double deviation, const float* x?,
+        int64_t count, int64_t parts, int64_t threads, float* y""",
 )
 
 
-def _run_kernel(key: np.ndarray, counter: np.ndarray, shape: np.ndarray) -> list[np.ndarray]:
-    noise = empty(shape.tolist())
-    _KERNEL("normal", key, counter, 0.5**0.5, noise.size, noise)
-    return [noise]
+def _run_kernel(
+    key: np.ndarray, counter: np.ndarray, x: np.ndarray | None, deviation: Any, y: np.ndarray
+) -> list[np.ndarray]:
+    sent, parts = None if x is None else as_floats(x), y.itemsize // 4
+    _KERNEL(
+        "add_noise", key, counter, float(deviation), sent, y.size, parts, threads(), as_floats(y)
+    )
+    return [y]
 
 
-def _native_white_noise(like: tf.Tensor, generator: keras.random.SeedGenerator) -> tf.Tensor:
-    """The draws of `white_noise`, to within rounding."""
-    shape = tf.concat([[2 if like.dtype.is_complex else 1], tf.shape(like)], 0)
-    key, counter = tf.raw_ops.StatelessRandomGetKeyCounter(seed=next_key(generator))
-    (parts,) = call_numpy(_run_kernel, [key, counter, shape], [tf.TensorSpec(None)])
-    noise = tf.complex(parts[0], parts[1]) if like.dtype.is_complex else parts[0]
-    return tf.ensure_shape(noise, like.shape)
+def _stream(generator: keras.random.SeedGenerator) -> Sequence[tf.Tensor]:
+    return tf.raw_ops.StatelessRandomGetKeyCounter(seed=next_key(generator))
+
+
+def _draw(stream: Sequence[tf.Tensor], like: tf.Tensor) -> tf.Tensor:
+    dtype = like.dtype.as_numpy_dtype
+
+    def run(key: np.ndarray, counter: np.ndarray, shape: np.ndarray) -> list[np.ndarray]:
+        return _run_kernel(key, counter, None, 1, empty(shape.tolist(), dtype))
+
+    return call_numpy(run, [*stream, tf.shape(like)], [tf.TensorSpec(like.shape, like.dtype)])[0]
+
+
+def native_white_noise(like: tf.Tensor, generator: keras.random.SeedGenerator) -> tf.Tensor:
+    """The draws of `white_noise`: from the kernel where it serves, and then to within rounding."""
+    if is_worth_a_call(like) and _KERNEL.serves(like.dtype.real_dtype):
+        return _draw(_stream(generator), like)
+    return white_noise(like, generator)
+
+
+def _add_natively(x: tf.Tensor, deviation: tf.Tensor, stream: Sequence[tf.Tensor]) -> tf.Tensor:
+    """`x` plus the draws times one `deviation`, in a single pass."""
+    spec = tf.TensorSpec(x.shape, x.dtype)
+
+    def run(
+        key: np.ndarray, counter: np.ndarray, x: np.ndarray, by: np.ndarray
+    ) -> list[np.ndarray]:
+        return _run_kernel(key, counter, x, by, empty(x.shape, x.dtype))
+
+    def backward(inputs: list[tf.Tensor], to_y: tf.Tensor) -> list[tf.Tensor]:
+        # A graph draws the noise again only if `no` is trained.
+        noise = _draw(stream, inputs[0])
+        return [to_y, tf.reduce_sum(tf.math.real(to_y * tf.math.conj(noise)))]
+
+    return with_gradient(
+        lambda inputs: call_numpy(run, [*stream, *inputs], [spec])[0], backward, [x, deviation]
+    )
 
 
 class AdditiveNoise(Brick):
@@ -55,10 +91,12 @@ class AdditiveNoise(Brick):
     def _unit_noise(self, like: tf.Tensor) -> tf.Tensor:
         raise NotImplementedError
 
+    def _add(self, x: tf.Tensor, deviation: tf.Tensor) -> tf.Tensor:
+        return x + tf.cast(deviation, x.dtype) * self._unit_noise(x)
+
     def call(self, x: tf.Tensor, no: NoiseVariance | None = None) -> tf.Tensor:
         x = as_signal("x", x, self.compute_dtype)
-        deviation = tf.sqrt(resolve_no(self, no, x))
-        return x + tf.cast(deviation, x.dtype) * self._unit_noise(x)
+        return self._add(x, tf.sqrt(resolve_no(self, no, x)))
 
     def call_with_side_values(self, x: tf.Tensor, side: SideValues) -> tf.Tensor:
         if "no" in side.hidden and self.no is not None:
@@ -106,5 +144,10 @@ class AWGN(AdditiveNoise):
         self.native = checks.flag("native", native)
 
     def _unit_noise(self, like: tf.Tensor) -> tf.Tensor:
-        is_native = self.native and _KERNEL.serves(self.compute_dtype)
-        return (_native_white_noise if is_native else white_noise)(like, self.seed_generator)
+        return (native_white_noise if self.native else white_noise)(like, self.seed_generator)
+
+    def _add(self, x: tf.Tensor, deviation: tf.Tensor) -> tf.Tensor:
+        is_native = self.native and is_worth_a_call(x) and _KERNEL.serves(self.compute_dtype)
+        if is_native and deviation.shape.rank == 0:
+            return _add_natively(x, deviation, _stream(self.seed_generator))
+        return super()._add(x, deviation)

@@ -27,7 +27,8 @@ def draw_bits(batch_size: Any, num_bits: int, key: tf.Tensor) -> tf.Tensor:
     """Fair float32 bits `[batch_size, num_bits]` that depend only on `key`, two integers."""
     # One random number gives eight bits through a table: drawing is the slow part.
     octets = tf.random.stateless_uniform([batch_size, -(-num_bits // 8)], key, 0, 256, tf.int32)
-    return merge_last(tf.gather(tf.constant(label_bits(8), tf.float32), octets))[:, :num_bits]
+    bits = merge_last(tf.gather(tf.constant(label_bits(8), tf.float32), octets))
+    return bits[:, :num_bits] if num_bits % 8 else bits
 
 
 def random_bits(batch_size: int, num_bits: int, seed: int | None = None) -> tf.data.Dataset:

@@ -1,12 +1,13 @@
 """Loading the C++ kernels, and letting one stand in for a TensorFlow definition."""
 
+import contextlib
 import ctypes
 import functools
 import math
 import os
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +17,15 @@ import tensorflow as tf
 
 from . import checks
 from .gradients import gradient_of, with_gradient
-from .signature import Signature
+from .signature import Signature, address
 from .tracing import in_export, in_xla
 
 SETTING = "E2ECOMMS_KERNEL"
 _INSTRUCTION_SETS = ("portable", "avx2", "avx512")
 _PROBE = Path(__file__).with_name("cpu_probe")
+# A call from a graph into Python takes as long as simple operations on about this many numbers.
+_FEWEST_ENTRIES = 2**13
+_batches: list[None] = []  # One entry for each that is running. A list needs no lock.
 
 
 class BadValue(ValueError):
@@ -69,7 +73,22 @@ def _instruction_set() -> str | None:
 
 
 def threads() -> int:
-    """How many threads a kernel may use: as many as TensorFlow's own operations."""
+    """How many threads a kernel may use now: its batch's share of `all_threads`."""
+    return -(-all_threads() // max(len(_batches), 1))
+
+
+@contextlib.contextmanager
+def sharing_threads() -> Iterator[None]:
+    """Run one of several batches. More threads than processors would only wait for each other."""
+    _batches.append(None)
+    try:
+        yield
+    finally:
+        _batches.pop()
+
+
+def all_threads() -> int:
+    """How many threads the kernels have: as many as TensorFlow's own operations."""
     limit = tf.config.threading.get_intra_op_parallelism_threads()
     limit = limit or int(os.environ.get("TF_NUM_INTRAOP_THREADS") or 0)
     if limit > 0:
@@ -123,7 +142,7 @@ def kernel_info(model: keras.Model | None = None) -> dict[str, Any]:
     info = {
         "native": reason is None,
         "instruction_set": None if reason else _instruction_set(),
-        "threads": threads(),
+        "threads": all_threads(),
         "reason": reason,
     }
     if model is None and reason is None and keras.Model(name="plain").jit_compile:
@@ -181,10 +200,37 @@ class Kernel:
 
 def empty(shape: Sequence[int], dtype: Any = np.float32) -> np.ndarray:
     """An array for a kernel's result. It lies on a 64-byte boundary, or a graph would copy it."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    memory = np.empty(size + 64, np.uint8)
-    skip = -memory.ctypes.data % 64
-    return memory[skip : skip + size].view(dtype).reshape(shape)
+    memory = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + 64, np.uint8)
+    return np.ndarray(shape, dtype, memory, -address(memory) % 64)
+
+
+@functools.cache
+def keep_freed_memory() -> None:
+    """Spare each batch the page faults of new memory, which take as long as most kernels.
+
+    glibc returns free memory to the system once it exceeds twice the largest block that was ever
+    freed, counting blocks of up to 32 MiB. So such a block is freed, without being touched.
+    """
+    np.empty(2**25 - 2**16, np.uint8)
+
+
+def as_floats(x: np.ndarray) -> np.ndarray:
+    """A float32 or complex64 array as a flat view of its real numbers."""
+    return x.reshape(-1).view(np.float32)
+
+
+def is_worth_a_call(x: tf.Tensor) -> bool:
+    """False in a graph that is known to be quicker with a few operations of its own on `x`."""
+    size = x.shape.num_elements()
+    return size is None or size >= _FEWEST_ENTRIES or tf.executing_eagerly()
+
+
+def calls_python_anyway() -> bool:
+    """Whether a kernel would not be what keeps the graph that is being traced from an export."""
+    if tf.executing_eagerly():
+        return True
+    operations = tf.compat.v1.get_default_graph().get_operations()
+    return any(operation.type == "PyFuncStateless" for operation in operations)
 
 
 def call_numpy(
@@ -195,7 +241,7 @@ def call_numpy(
     """Run a NumPy function on tensors, in eager or graph mode. It must not write to its inputs."""
 
     def run(*arrays: Any) -> list[np.ndarray]:
-        return list(function(*(np.asarray(array, order="C") for array in arrays)))
+        return list(function(*[np.asarray(array, order="C") for array in arrays]))
 
     if tf.executing_eagerly():
         return [tf.convert_to_tensor(result) for result in run(*inputs)]

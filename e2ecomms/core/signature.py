@@ -3,6 +3,7 @@
 import ctypes
 import dataclasses
 import numbers
+import operator
 import re
 from typing import Any
 
@@ -18,36 +19,56 @@ _DTYPES = {
     "uint64_t": np.uint64,
 }
 _PARAMETER = re.compile(r"(const )?(\w+)(\*?) (\w+)(\??)")
+_INTEGERS = (int, np.integer, np.bool_)
+
+
+# Each `convert` gives the value for `ctypes`, or `None` if it does not fit. A batch of a sweep runs
+# about a hundred of them while it holds the GIL, so they do no more than they must.
+class _Integer:
+    def convert(self, value: Any) -> Any:
+        if type(value) is not int:
+            if not isinstance(value, _INTEGERS):
+                return None
+            value = int(value)
+        return ctypes.c_int64(value) if -(2**63) <= value < 2**63 else None
+
+    def __str__(self) -> str:
+        return "an integer"
+
+
+class _Number:
+    def convert(self, value: Any) -> Any:
+        fits = type(value) is float or isinstance(value, numbers.Real)
+        return ctypes.c_double(float(value)) if fits else None
+
+    def __str__(self) -> str:
+        return "a number"
 
 
 @dataclasses.dataclass(frozen=True)
-class _Parameter:
+class _Array:
     dtype: np.dtype
-    is_array: bool
     is_written: bool
     may_be_null: bool
 
     def convert(self, value: Any) -> Any:
-        """`value` for `ctypes`, or `None` if it does not fit."""
-        if not self.is_array:
-            if self.dtype == np.float64:
-                return ctypes.c_double(float(value)) if isinstance(value, numbers.Real) else None
-            fits = isinstance(value, int | np.integer | np.bool_) and -(2**63) <= int(value) < 2**63
-            return ctypes.c_int64(int(value)) if fits else None
         if value is None:
             return ctypes.c_void_p() if self.may_be_null else None
-        fits = (
-            isinstance(value, np.ndarray)
-            and value.dtype == self.dtype
-            and value.flags.c_contiguous
-            and (value.flags.writeable or not self.is_written)
-        )
-        return ctypes.c_void_p(value.ctypes.data) if fits else None
+        if not isinstance(value, np.ndarray) or value.dtype != self.dtype:
+            return None
+        flags = value.flags
+        fits = flags.c_contiguous and (flags.writeable or not self.is_written)
+        return ctypes.c_void_p(address(value)) if fits else None
 
     def __str__(self) -> str:
-        if not self.is_array:
-            return "a number" if self.dtype == np.float64 else "an integer"
         return f"a {'writeable, ' * self.is_written}C-contiguous array of {self.dtype}"
+
+
+def address(array: np.ndarray) -> int:
+    """Where a C-contiguous array starts. NumPy's own way to tell takes several times as long."""
+    if array.flags.writeable and array.size:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+    return array.ctypes.data
 
 
 class Signature:
@@ -61,32 +82,35 @@ class Signature:
 
     def __init__(self, function: str, text: str) -> None:
         self.function, self.text = function, " ".join(text.split())
-        self._parameters: dict[str, _Parameter] = {}
+        self._parameters: dict[str, _Integer | _Number | _Array] = {}
         for item in self.text.split(", "):
             match = _PARAMETER.fullmatch(item)
             if not match or match[2] not in (_DTYPES if match[3] else ("int64_t", "double")):
                 raise ValueError(f"The kernel `{function}` cannot take {item!r}.")
             const, kind, star, name, optional = match.groups()
-            self._parameters[name] = _Parameter(
-                np.dtype(_DTYPES[kind]), bool(star), not const, bool(optional)
-            )
+            if star:
+                self._parameters[name] = _Array(np.dtype(_DTYPES[kind]), not const, bool(optional))
+            else:
+                self._parameters[name] = _Number() if kind == "double" else _Integer()
+        self._names = tuple(self._parameters)
+        self._converters = [parameter.convert for parameter in self._parameters.values()]
 
     def bind(self, *arguments: Any, **named: Any) -> list[Any]:
         """The arguments for `ctypes`, in order. Arrays go as pointers, and `None` as null."""
-        rest = list(self._parameters)[len(arguments) :]
+        rest = self._names[len(arguments) :]
         if len(arguments) > len(self._parameters) or named.keys() != set(rest):
             raise TypeError(
                 f"The kernel `{self.function}` takes ({self.text}), got {len(arguments)} "
                 f"arguments by position and {sorted(named)} by name."
             )
-        values, converted = [*arguments, *(named[name] for name in rest)], []
-        for (name, parameter), value in zip(self._parameters.items(), values, strict=True):
-            converted.append(parameter.convert(value))
-            if converted[-1] is None:
-                raise TypeError(
-                    f"`{name}` of the kernel `{self.function}` must be {parameter}, "
-                    f"got {_described(value)}."
-                )
+        values = [*arguments, *map(named.__getitem__, rest)]
+        converted = list(map(operator.call, self._converters, values))
+        if None in converted:
+            at = converted.index(None)
+            raise TypeError(
+                f"`{self._names[at]}` of the kernel `{self.function}` must be "
+                f"{self._parameters[self._names[at]]}, got {_described(values[at])}."
+            )
         return converted
 
 

@@ -1,7 +1,9 @@
 """Turning what a layer is called on into checked tensors, and reshaping their last axis."""
 
+import contextlib
 import numbers
 import reprlib
+from collections.abc import Iterator
 from typing import Any
 
 import keras
@@ -11,6 +13,9 @@ import tensorflow as tf
 from . import checks
 from .tracing import in_xla
 from .types import TensorLike
+
+_ONLY_BITS = "`{}` must hold only 0 and 1"
+_KNOWN_BITS = "e2ecomms_known_bits"
 
 
 def complex_dtype(real_dtype: Any) -> tf.DType:
@@ -37,10 +42,14 @@ def require(holds: tf.Tensor, values: tf.Tensor, expectation: str) -> tf.Tensor:
     raise, so there the check is left out.
     """
     if tf.executing_eagerly():
-        if not np.all(holds):
-            raise ValueError(f"{expectation}, got {np.asarray(values)[~np.asarray(holds)][0]}.")
+        require_in_numpy(np.asarray(holds), values, expectation)
         return values
     if in_xla():
+        return values
+    if (
+        tf.convert_to_tensor(holds).shape.rank == 0
+    ):  # Nothing to search, and a `tf.cond` is slow to trace.
+        tf.raw_ops.Assert(condition=holds, data=[f"{expectation}, got", values])
         return values
     passed = tf.reduce_all(holds)
     tf.cond(
@@ -52,6 +61,12 @@ def require(holds: tf.Tensor, values: tf.Tensor, expectation: str) -> tf.Tensor:
         ),
     )
     return values
+
+
+def require_in_numpy(holds: np.ndarray, values: Any, expectation: str) -> None:
+    """`require` for known values, such as those in which a kernel has found a bad one."""
+    if not holds.all():
+        raise ValueError(f"{expectation}, got {np.asarray(values)[~holds][0]}.") from None
 
 
 def _flat(mask: tf.Tensor) -> tf.Tensor:
@@ -77,7 +92,26 @@ def as_signal(name: str, value: Any, dtype: Any) -> tf.Tensor:
 def as_bits(name: str, value: Any, dtype: Any) -> tf.Tensor:
     """Zeros and ones of `dtype`, from floats, integers or booleans."""
     bits = as_real(name, value, dtype)
-    return require(tf.equal(bits * bits, bits), bits, f"`{name}` must hold only 0 and 1")
+    if hasattr(bits, _KNOWN_BITS):
+        return bits
+    return require(tf.equal(bits * bits, bits), bits, _ONLY_BITS.format(name))
+
+
+def known_bits(bits: tf.Tensor) -> tf.Tensor:
+    """Spare `as_bits` the check of a graph's tensor that cannot hold anything else."""
+    if tf.is_symbolic_tensor(bits):
+        setattr(bits, _KNOWN_BITS, True)
+    return bits
+
+
+@contextlib.contextmanager
+def naming_bad_bits(name: str, bits: np.ndarray) -> Iterator[None]:
+    """Give the error of `as_bits` if a kernel that checks `bits` itself refuses them."""
+    try:
+        yield
+    except ValueError:
+        require_in_numpy((bits == 0) | (bits == 1), bits, _ONLY_BITS.format(name))
+        raise
 
 
 def as_llrs(name: str, value: Any, dtype: Any) -> tf.Tensor:

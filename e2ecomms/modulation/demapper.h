@@ -76,7 +76,9 @@ class Demapper {
     }
 
     // Sets the log-probability of each label, up to a constant, and returns the largest.
+    template <int M = 0>
     Floats measure(Floats real, Floats imag, Floats precision, const Floats* prior) {
+        const int count = M ? 1 << M : this->count;
         if (prior) start_from_priors(prior);
         for (int i = 0; log_p && i < count; ++i)
             metrics[i] = prior ? metrics[i] + log_p[i] : splat(log_p[i]);
@@ -95,7 +97,7 @@ class Demapper {
 
     // One bit's two sums, each scaled by its own largest term: slower, but they never underflow.
     // The terms are left in `work`.
-    void careful_sums(int bit, const Floats* largest, Floats* sums) {
+    [[gnu::noinline]] void careful_sums(int bit, const Floats* largest, Floats* sums) {
         const int run = 1 << (m - 1 - bit);
         const Floats* const metric = metrics.data();
         Floats *const term = work.data(), zero{}, one{};
@@ -108,6 +110,38 @@ class Demapper {
         sums[1] = one;
     }
 
+    // Sets `to_metrics` with one exponential for each point. False if a sum is too small for that.
+    bool share_out(Floats best, const Floats* to_llr) {
+        // Less headroom than in `run`, since a small gradient is divided by these sums.
+        for (int i = 0; i < count; ++i) to_metrics[i] = vexp2((metrics[i] - best) * LOG2_E + 40.0f);
+        Floats sums[MAX_BITS][2];
+        fold(to_metrics.data(), work.data(), m, sums, std::plus{});
+        work[0] = Floats{};
+        for (int bit = m - 1, size = 1; bit >= 0; --bit, size *= 2) {
+            if (any(vmin(sums[bit][0], sums[bit][1]) < 1e-24f)) return false;
+            const Floats zero = -to_llr[bit] / sums[bit][0], one = to_llr[bit] / sums[bit][1];
+            for (int i = 0; i < size; ++i) {
+                work[size + i] = work[i] + one;
+                work[i] += zero;
+            }
+        }
+        for (int i = 0; i < count; ++i) to_metrics[i] *= work[i];
+        return true;
+    }
+
+    // The same with one exponential for each point and bit.
+    void share_out_carefully(const Floats* to_llr) {
+        Floats largest[MAX_BITS][2], sums[2];
+        fold(metrics.data(), work.data(), m, largest, vmax);
+        to_metrics.assign(count, Floats{});
+        for (int bit = 0; bit < m; ++bit) {
+            careful_sums(bit, largest[bit], sums);
+            const Floats per_term[2] = {-to_llr[bit] / sums[0], to_llr[bit] / sums[1]};
+            for (int i = 0; i < count; ++i)
+                to_metrics[i] += work[i] * per_term[i >> (m - 1 - bit) & 1];
+        }
+    }
+
 public:
     // `log_p` has to outlive it.
     Demapper(const float* points, const float* log_p, int m)
@@ -118,16 +152,21 @@ public:
           metrics(count),
           work(count) {}
 
+    // `M` is m, if the caller knows it: the loops over a few points are then unrolled.
+    template <int M = 0>
     void run(Floats real, Floats imag, Floats precision, const Floats* prior, bool exact,
              Floats* llr) {
-        const Floats best = measure(real, imag, precision, prior);
+        const int m = M ? M : this->m;
+        const Floats best = measure<M>(real, imag, precision, prior);
         Floats sums[MAX_BITS][2], largest[MAX_BITS][2];
         bool underflows[MAX_BITS] = {}, needs_largest = !exact;
         if (exact) {
-            std::transform(metrics.begin(), metrics.end(), work.begin(), [=](Floats x) {
+            Floats few[1 << M];  // These can stay in registers.
+            Floats* const terms = M ? few : work.data();
+            std::transform(metrics.data(), metrics.data() + (1 << m), terms, [=](Floats x) {
                 return vexp2((x - best) * LOG2_E + HEADROOM * LOG2_E);
             });
-            fold(work.data(), work.data(), m, sums, std::plus{});
+            fold(terms, terms, m, sums, std::plus{});
             for (int bit = 0; bit < m; ++bit) {
                 llr[bit] = log_ratio(sums[bit][1], sums[bit][0]);
                 underflows[bit] = any(vmin(sums[bit][0], sums[bit][1]) < SMALLEST_SUM);
@@ -151,29 +190,29 @@ public:
     // The exact method backwards. A metric moves each LLR by its share of the sum that it is in.
     void pull_back(Floats real, Floats imag, Floats precision, const Floats* prior,
                    const Floats* to_llr, Gradients& found) {
-        measure(real, imag, precision, prior);
-        Floats largest[MAX_BITS][2], sums[MAX_BITS][2];
-        fold(metrics.data(), work.data(), m, largest, vmax);
-        to_metrics.assign(count, Floats{});
-        for (int bit = 0; bit < m; ++bit) {
-            careful_sums(bit, largest[bit], sums[bit]);
-            const Floats per_term[2] = {-to_llr[bit] / sums[bit][0], to_llr[bit] / sums[bit][1]};
-            for (int i = 0; i < count; ++i)
-                to_metrics[i] += work[i] * per_term[i >> (m - 1 - bit) & 1];
-        }
+        to_metrics.resize(count);
+        if (!share_out(measure(real, imag, precision, prior), to_llr)) share_out_carefully(to_llr);
 
         // As the `to_metrics` add up to 0, a metric may be taken as -precision |y - point|^2.
-        found.y[0] = found.y[1] = found.precision = Floats{};
-        for (int i = 0; i < count; ++i) {
-            const Floats a = real - points[3 * i], b = imag - points[3 * i + 1];
-            const Floats pull = 2.0f * precision * to_metrics[i];
-            found.table[3 * i] += pull * a;
-            found.table[3 * i + 1] += pull * b;
-            found.table[3 * i + 2] += to_metrics[i];
-            found.y[0] -= pull * a;
-            found.y[1] -= pull * b;
-            found.precision -= to_metrics[i] * (a * a + b * b);
+        Floats to_real{}, to_imag{}, to_precision{}, *to_table = found.table.data();
+        const float* point = points.data();
+        for (const Floats to_metric : to_metrics) {
+            const Floats a = real - point[0], b = imag - point[1];
+            const Floats pull = 2.0f * precision * to_metric;
+            to_table[0] += pull * a;
+            to_table[1] += pull * b;
+            to_table[2] += to_metric;
+            to_real -= pull * a;
+            to_imag -= pull * b;
+            to_precision -= to_metric * (a * a + b * b);
+            point += 3;
+            to_table += 3;
         }
+        found.y[0] = to_real;
+        found.y[1] = to_imag;
+        found.precision = to_precision;
+        if (!prior) return;
+        Floats sums[MAX_BITS][2];
         fold(to_metrics.data(), work.data(), m, sums, std::plus{});
         for (int bit = 0; bit < m; ++bit) found.prior[bit] = sums[bit][1];
     }

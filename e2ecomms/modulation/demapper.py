@@ -9,26 +9,25 @@ import tensorflow as tf
 
 from ..core import checks
 from ..core.layer import Brick, register
-from ..core.native import Kernel, accelerate, empty, threads
+from ..core.native import BadValue, Kernel, accelerate, as_floats, empty, threads
 from ..core.snr import SMALLEST_NO, checked_no, resolve_no
-from ..core.tensors import as_llrs, as_signal, last_axis, require, shape_of
+from ..core.tensors import as_llrs, as_signal, last_axis, require, require_in_numpy, shape_of
 from ..core.tiles import Tensors, Tiled
 from ..core.types import NoiseVariance, TensorLike
 from .constellation import PointSet
 from .mapper import checked_constellation
 from .marginals import LARGEST_PRIOR, demap
 
+_INPUTS = """const float* points, const float* log_p?, int64_t m, const float* y, int64_t symbols,
+    int64_t parts, const float* precision, int64_t precisions, const float* prior?"""
 _KERNEL = Kernel(
     __file__,
     "demapper_kernel",
-    demap="""const float* points, const float* log_p?, int64_t m, const float* y,
-        const float* precision, const float* prior?, int64_t symbols, int64_t exact,
-        int64_t threads, float* llr""",
-    demap_gradient="""const float* points, const float* log_p?, int64_t m, const float* y,
-        const float* precision, const float* prior?, const float* to_llr, int64_t symbols,
-        int64_t shares, int64_t threads, float* to_table, float* to_y, float* to_precision,
-        float* to_prior?""",
+    demap=f"{_INPUTS}, int64_t exact, int64_t threads, float* llr",
+    demap_gradient=f"""{_INPUTS}, const float* to_llr, int64_t shares, int64_t threads,
+        float* to_table, float* to_y, float* to_precision, float* to_prior?""",
 )
+_FINITE = "`y` must be finite"
 _METRICS_PER_TILE = 2**16
 _MOST_SHARES = 64  # Of the symbols, among which the gradient's threads choose.
 
@@ -43,11 +42,12 @@ def _viewed_as_parts(y: tf.Tensor) -> tuple[tf.Tensor, Callable]:
 def received_parts(y: Any, dtype: Any, for_kernel: bool = False) -> tuple[tf.Tensor, tf.Tensor]:
     """`y` as a checked tensor `[..., s]`, and as real and imaginary parts `[..., s, 2]`."""
     y = last_axis("y", as_signal("y", y, dtype))
-    if y.dtype.is_complex and for_kernel:
-        parts = _viewed_as_parts(y)
-    else:
-        parts = tf.stack([tf.math.real(y), tf.math.imag(y)], -1)
-    return y, require(tf.math.is_finite(parts), parts, "`y` must be finite")
+    parts = _viewed_as_parts(y) if y.dtype.is_complex and for_kernel else _parts(y)
+    return y, require(tf.math.is_finite(parts), parts, _FINITE)
+
+
+def _parts(y: tf.Tensor) -> tf.Tensor:
+    return tf.stack([tf.math.real(y), tf.math.imag(y)], -1)
 
 
 def checked_prior(prior: Any, y: tf.Tensor, m: int) -> tf.Tensor:
@@ -71,7 +71,9 @@ def point_tables(
 ) -> tuple[tf.Tensor, tf.Tensor | None]:
     """`constellation.tables` as `[sets, 2**m, 2]`, with a third column for log-probabilities."""
     tables, which = constellation.tables(no, y)
-    tables = tf.pad(tf.cast(tables, dtype), [[0, 0], [0, 0], [0, 2 - tables.shape[-1]]])
+    tables = tf.cast(tables, dtype)
+    if tables.shape[-1] == 1:
+        tables = tf.pad(tables, [[0, 0], [0, 0], [0, 1]])
     if (logs := constellation.log_probabilities(no, y)) is not None:
         tables = tf.concat([tables, tf.cast(logs, dtype)[..., tf.newaxis]], -1)
     return tables, which
@@ -151,52 +153,75 @@ class Demapper(Brick):
         self, y: tf.Tensor, no: NoiseVariance | None = None, prior: TensorLike | None = None
     ) -> tf.Tensor:
         dtype = self.compute_dtype
-        is_native = self.native and _KERNEL.serves(dtype)
-        y, parts = received_parts(y, dtype, is_native)
+        y = last_axis("y", as_signal("y", y, dtype))
         no = resolve_no(self, no, y)
         tables, which = point_tables(self.constellation, no, y, dtype)
-
-        precision = tf.broadcast_to(1 / tf.maximum(no, SMALLEST_NO), tf.shape(y))
-        rows = [tf.reshape(parts, [-1, 2]), tf.reshape(precision, [-1])]
+        precision = 1 / tf.maximum(no, SMALLEST_NO)
+        if precision.shape.rank:
+            precision = tf.broadcast_to(precision, tf.shape(y))
+        inputs = [tables, y, precision]
         if prior is not None:
-            rows.append(tf.reshape(checked_prior(prior, y, self.m), [-1, self.m]))
+            inputs.append(checked_prior(prior, y, self.m))
+
+        if not (self.native and which is None and _KERNEL.serves(dtype)):
+            received_parts(y, dtype)  # The kernel checks the values itself.
+            return self._by_definition(*inputs, which=which)
+        *leading, symbols = y.shape
+        return accelerate(
+            self._run_kernel,
+            lambda *inputs: [self._by_definition(*inputs)],
+            inputs,
+            [tf.TensorSpec([*leading, symbols and symbols * self.m])],
+            self._run_gradient_kernel if self.method == "app" else None,
+        )[0]
+
+    def _by_definition(
+        self,
+        tables: tf.Tensor,
+        y: tf.Tensor,
+        precision: tf.Tensor,
+        prior: tf.Tensor | None = None,
+        which: tf.Tensor | None = None,
+    ) -> tf.Tensor:
+        precision = tf.broadcast_to(precision, tf.shape(y))
+        rows = [tf.reshape(_parts(y), [-1, 2]), tf.reshape(precision, [-1])]
+        if prior is not None:
+            rows.append(tf.reshape(prior, [-1, self.m]))
         if which is not None:
-            rows.append(tf.cast(tf.reshape(which, [-1]), dtype))
-
+            rows.append(tf.cast(tf.reshape(which, [-1]), tables.dtype))
         definition = _definition(self.m, self.method, prior is not None, which is not None)
-        if is_native and which is None:
-            (llr,) = accelerate(
-                self._run_kernel,
-                lambda tables, *rows: [definition(rows, [tables])],
-                [tables, *rows],
-                [tf.TensorSpec([None, self.m])],
-                self._run_gradient_kernel if self.method == "app" else None,
-            )
-        else:
-            llr = definition(rows, [tables])
         *leading, symbols = shape_of(y)
-        return tf.reshape(llr, [*leading, symbols * self.m])
+        return tf.reshape(definition(rows, [tables]), [*leading, symbols * self.m])
 
-    def _run_kernel(
+    def _kernel_inputs(
         self,
         table: np.ndarray,
         y: np.ndarray,
         precision: np.ndarray,
         prior: np.ndarray | None = None,
-    ) -> list[np.ndarray]:
-        llr = empty((len(y), self.m))
-        points, exact = kernel_points(table), self.method == "app"
-        _KERNEL("demap", *points, self.m, y, precision, prior, len(y), exact, threads(), llr)
+    ) -> tuple[Any, ...]:
+        signal = as_floats(y), y.size, y.itemsize // 4
+        return *kernel_points(table), self.m, *signal, precision, precision.size, prior
+
+    def _run_kernel(self, table: np.ndarray, y: np.ndarray, *more: np.ndarray) -> list[np.ndarray]:
+        llr, exact = empty((*y.shape[:-1], y.shape[-1] * self.m)), self.method == "app"
+        try:
+            _KERNEL("demap", *self._kernel_inputs(table, y, *more), exact, threads(), llr)
+        except BadValue:
+            require_in_numpy(np.isfinite(as_floats(y)), as_floats(y), _FINITE)
+            raise
         return [llr]
 
     def _run_gradient_kernel(self, *arrays: np.ndarray) -> list[np.ndarray]:
-        table, *rows, upstream = arrays
-        shares = min(1 + (len(upstream) << self.m) // _METRICS_PER_TILE, _MOST_SHARES)
-        to_table, to_rows = empty((shares, 1, 2**self.m, 3)), [empty(x.shape) for x in rows]
-        no_prior = [None] * (3 - len(rows))
+        table, y, precision, *prior, upstream = arrays
+        shares = min(1 + (y.size << self.m) // _METRICS_PER_TILE, _MOST_SHARES)
+        to_table, to_y = empty((shares, 1, 2**self.m, 3)), empty(y.shape, y.dtype)
+        to_precision, to_prior = empty(y.shape), [empty(x.shape) for x in prior]
         _KERNEL(
             "demap_gradient",
-            *(*kernel_points(table), self.m, *rows, *no_prior, upstream, len(upstream)),
-            *(shares, threads(), to_table, *to_rows, *no_prior),
+            *(*self._kernel_inputs(*arrays[:-1]), upstream, shares, threads()),
+            *(to_table, as_floats(to_y), to_precision, to_prior[0] if prior else None),
         )
-        return [to_table.sum(0)[..., : table.shape[-1]], *to_rows]
+        if not precision.ndim:
+            to_precision = np.asarray(to_precision.sum())
+        return [to_table.sum(0)[..., : table.shape[-1]], to_y, to_precision, *to_prior]

@@ -1,6 +1,7 @@
 // `Demapper`, and the gradient of its exact method. `demapper.h` has the equations.
 #include <numeric>
 
+#include "columns.h"
 #include "demapper.h"
 
 namespace {
@@ -9,29 +10,40 @@ constexpr int64_t METRICS_PER_JOB = 1 << 17;
 // A log-probability below this stands for a point that is never sent: see `distributions.py`.
 constexpr float NEVER = -5e3f;
 
-// Up to `LANES` symbols, from number `first` on. Arrays have a row per symbol, and may be null.
-struct Symbols {
-    int64_t first, count;
+// y [symbols, parts], precision [precisions], prior [symbols, m] or null. One precision serves all.
+struct Received {
+    const float *y, *precision, *prior;
+    int64_t symbols, parts, precisions, m;
 
-    Symbols(int64_t first, int64_t end)
-        : first(first), count(std::min<int64_t>(LANES, end - first)) {}
+    bool fits() const {
+        return 1 <= m && m <= MAX_BITS && symbols >= 0 && (parts == 1 || parts == 2) &&
+               (precisions == 1 || precisions == symbols);
+    }
+};
 
-    void read(const float* rows, int width, Floats* to) const {
-        for (int i = 0; rows && i < width; ++i) {
-            float column[LANES] = {};
-            for (int lane = 0; lane < count; ++lane)
-                column[lane] = rows[(first + lane) * width + i];
-            to[i] = load(column);
-        }
+bool all_finite(const float* x, int64_t count) {
+    int32_t strange = 0;
+    for (int64_t i = 0; i < count; ++i) strange |= x[i] - x[i] != 0;
+    return !strange;
+}
+
+// Up to `TILE` symbols. The `llr` start as the priors, if there are any.
+struct Tile {
+    const Received& all;
+    int count = 0;
+    Columns<2> y;
+    Columns<1> precision;
+    Columns<MAX_BITS> llr;
+
+    explicit Tile(const Received& all) : all(all) {
+        if (all.precisions == 1) std::fill_n(precision.at[0], TILE, *all.precision);
     }
 
-    void write(const Floats* from, int width, float* rows) const {
-        for (int i = 0; rows && i < width; ++i) {
-            float column[LANES];
-            store(column, from[i]);
-            for (int lane = 0; lane < count; ++lane)
-                rows[(first + lane) * width + i] = column[lane];
-        }
+    void read(int64_t first, int64_t end) {
+        count = std::min<int64_t>(TILE, end - first);
+        y.read(all.y + first * all.parts, all.parts, count);
+        if (all.precisions != 1) precision.read(all.precision + first, 1, count);
+        if (all.prior) llr.read(all.prior + first * all.m, all.m, count);
     }
 };
 
@@ -87,60 +99,110 @@ std::vector<Part> parts_of(const float* points, const float* log_p, int m) {
     return {whole};
 }
 
+// With two points, the LLR is linear in y, by either method.
+void demap_one_bit(const Part& part, Tile& tile) {
+    const float *zero = part.points.data(), *one = zero + 2;
+    const float real = 2 * (one[0] - zero[0]), imag = 2 * (one[1] - zero[1]);
+    const float offset = ((one[0] + zero[0]) * real + (one[1] + zero[1]) * imag) / 2;
+    const float log_odds = part.log_p.empty() ? 0 : part.log_p[1] - part.log_p[0];
+    const int bit = part.bits[0], count = tile.count;
+    const bool has_prior = tile.all.prior;
+    for (int i = 0; i < count; i += LANES) {
+        const Floats distance = real * tile.y.get(0, i) + imag * tile.y.get(1, i) - offset;
+        const Floats llr = distance * tile.precision.get(0, i) + log_odds;
+        tile.llr.put(bit, i, has_prior ? llr + tile.llr.get(bit, i) : llr);
+    }
+}
+
+// `M` is the number of the part's bits, or 0 for any.
+template <int M>
+[[gnu::flatten]] void demap_bits(const Part& part, Demapper& demapper, bool exact, Tile& tile) {
+    const int m = M ? M : part.bits.size();
+    const bool has_prior = tile.all.prior;
+    for (int i = 0; i < tile.count; i += LANES) {
+        Floats known[MAX_BITS], found[MAX_BITS];
+        for (int j = 0; has_prior && j < m; ++j) known[j] = tile.llr.get(part.bits[j], i);
+        demapper.run<M>(tile.y.get(0, i), tile.y.get(1, i), tile.precision.get(0, i),
+                        has_prior ? known : nullptr, exact, found);
+        for (int j = 0; j < m; ++j) tile.llr.put(part.bits[j], i, found[j]);
+    }
+}
+
+void demap_part(const Part& part, Demapper& demapper, bool exact, Tile& tile) {
+    if (part.bits.size() == 1) return demap_one_bit(part, tile);
+    if (part.bits.size() == 2) return demap_bits<2>(part, demapper, exact, tile);
+    if (part.bits.size() == 3) return demap_bits<3>(part, demapper, exact, tile);
+    demap_bits<0>(part, demapper, exact, tile);
+}
+
+// Replaces each input in `tile` by its gradient.
+void pull_back(Demapper& demapper, const Columns<MAX_BITS>& to_llr, Tile& tile, Gradients& found) {
+    const int m = tile.all.m;
+    const bool has_prior = tile.all.prior;
+    for (int i = 0; i < tile.count; i += LANES) {
+        Floats priors[MAX_BITS], upstream[MAX_BITS];
+        for (int j = 0; j < m; ++j) {
+            priors[j] = tile.llr.get(j, i);
+            upstream[j] = to_llr.get(j, i);
+        }
+        demapper.pull_back(tile.y.get(0, i), tile.y.get(1, i), tile.precision.get(0, i),
+                           has_prior ? priors : nullptr, upstream, found);
+        for (int j = 0; j < 2; ++j) tile.y.put(j, i, found.y[j]);
+        tile.precision.put(0, i, found.precision);
+        for (int j = 0; has_prior && j < m; ++j) tile.llr.put(j, i, found.prior[j]);
+    }
+}
+
 }  // namespace
 
-// points [2^m, 2], log_p [2^m] or null, y [symbols, 2], precision [symbols],
-// prior [symbols, m] or null -> llr [symbols, m]
+// points [2^m, 2], log_p [2^m] or null, and what `Received` holds -> llr [symbols, m]
 KERNEL Status demap(const float* points, const float* log_p, int64_t m, const float* y,
-                    const float* precision, const float* prior, int64_t symbols, int64_t exact,
-                    int64_t threads, float* llr) try {
-    if (m < 1 || m > MAX_BITS || symbols < 0) return BAD_SIZE;
+                    int64_t symbols, int64_t parts, const float* precision, int64_t precisions,
+                    const float* prior, int64_t exact, int64_t threads, float* llr) try {
+    const Received received{y, precision, prior, symbols, parts, precisions, m};
+    if (!received.fits()) return BAD_SIZE;
     // Points that training has turned into NaN must not come out as confident LLRs.
-    if (!std::all_of(points, points + (2 << m), [](float x) { return std::isfinite(x); })) {
+    if (!all_finite(points, 2 << m)) {
         std::fill(llr, llr + symbols * m, NAN);
-        return OK;
+        return all_finite(y, symbols * parts) ? OK : BAD_VALUE;
     }
-    const std::vector<Part> parts = parts_of(points, log_p, m);
+    const std::vector<Part> split = parts_of(points, log_p, m);
     const int64_t per_job = std::max<int64_t>(LANES, METRICS_PER_JOB >> m);
     const int64_t job_count = (symbols + per_job - 1) / per_job;
     Jobs jobs(job_count);
-    return run_threads(std::min(threads, job_count), [&] {
+    std::atomic<bool> refused{false};
+    const Status status = run_threads(std::min(threads, job_count), [&] {
         std::vector<Demapper> demappers;
-        for (const Part& part : parts)
+        for (const Part& part : split)
             demappers.emplace_back(part.points.data(), log_p ? part.log_p.data() : nullptr,
                                    part.bits.size());
+        Tile tile(received);
         for (int64_t job; jobs.take(job);) {
             const int64_t end = std::min(symbols, (job + 1) * per_job);
-            for (int64_t first = job * per_job; first < end; first += LANES) {
-                const Symbols some(first, end);
-                Floats received[2], weight, llrs[MAX_BITS];
-                some.read(y, 2, received);
-                some.read(precision, 1, &weight);
-                some.read(prior, m, llrs);
-                for (size_t i = 0; i < parts.size(); ++i) {
-                    const std::vector<int>& bits = parts[i].bits;
-                    Floats known[MAX_BITS], found[MAX_BITS];
-                    for (size_t j = 0; prior && j < bits.size(); ++j) known[j] = llrs[bits[j]];
-                    demappers[i].run(received[0], received[1], weight, prior ? known : nullptr,
-                                     exact, found);
-                    for (size_t j = 0; j < bits.size(); ++j) llrs[bits[j]] = found[j];
-                }
-                some.write(llrs, m, llr);
+            for (int64_t first = job * per_job; first < end; first += TILE) {
+                tile.read(first, end);
+                if (!all_finite(y + first * parts, tile.count * parts)) refused = true;
+                for (size_t i = 0; i < split.size(); ++i)
+                    demap_part(split[i], demappers[i], exact, tile);
+                tile.llr.write(llr + first * m, m, tile.count);
             }
         }
     });
+    return refused ? BAD_VALUE : status;
 } catch (const std::exception&) {
     return NO_MEMORY;
 }
 
-// The gradient of each input of the exact `demap`, from `to_llr`. The symbols are cut into `shares`
-// that each sum their own `to_table` [shares, 2^m, 3], so the result does not depend on the
-// threads.
+// The gradient of each input of the exact `demap`, from `to_llr`. `to_precision` has an entry for
+// each symbol. The symbols are cut into `shares` that each sum their own `to_table`
+// [shares, 2^m, 3], so the result does not depend on the threads.
 KERNEL Status demap_gradient(const float* points, const float* log_p, int64_t m, const float* y,
-                             const float* precision, const float* prior, const float* to_llr,
-                             int64_t symbols, int64_t shares, int64_t threads, float* to_table,
-                             float* to_y, float* to_precision, float* to_prior) {
-    if (m < 1 || m > MAX_BITS || symbols < 0 || shares < 1) return BAD_SIZE;
+                             int64_t symbols, int64_t parts, const float* precision,
+                             int64_t precisions, const float* prior, const float* to_llr,
+                             int64_t shares, int64_t threads, float* to_table, float* to_y,
+                             float* to_precision, float* to_prior) {
+    const Received received{y, precision, prior, symbols, parts, precisions, m};
+    if (!received.fits() || shares < 1 || !prior != !to_prior) return BAD_SIZE;
     const int64_t per_share = (symbols + shares * LANES - 1) / (shares * LANES) * LANES;
     Jobs jobs(shares);
     return run_threads(std::min(threads, shares), [&] {
@@ -148,18 +210,17 @@ KERNEL Status demap_gradient(const float* points, const float* log_p, int64_t m,
         for (int64_t share; jobs.take(share);) {
             Gradients found(m);
             const int64_t end = std::min(symbols, (share + 1) * per_share);
-            for (int64_t first = share * per_share; first < end; first += LANES) {
-                const Symbols some(first, end);
-                Floats received[2], weight, priors[MAX_BITS], upstream[MAX_BITS];
-                some.read(y, 2, received);
-                some.read(precision, 1, &weight);
-                some.read(prior, m, priors);
-                some.read(to_llr, m, upstream);
-                demapper.pull_back(received[0], received[1], weight, prior ? priors : nullptr,
-                                   upstream, found);
-                some.write(found.y, 2, to_y);
-                some.write(&found.precision, 1, to_precision);
-                some.write(found.prior, m, to_prior);
+            for (int64_t first = share * per_share; first < end; first += TILE) {
+                // New for each tile: lanes past the end must hold zeros, to add nothing to the
+                // table.
+                Tile tile(received);
+                Columns<MAX_BITS> upstream;
+                tile.read(first, end);
+                upstream.read(to_llr + first * m, m, tile.count);
+                pull_back(demapper, upstream, tile, found);
+                tile.y.write(to_y + first * parts, parts, tile.count);
+                tile.precision.write(to_precision + first, 1, tile.count);
+                if (prior) tile.llr.write(to_prior + first * m, m, tile.count);
             }
             float* total = to_table + share * (3 << m);
             for (int i = 0; i < 3 << m; ++i) {

@@ -11,12 +11,11 @@ import numpy as np
 import tensorflow as tf
 
 from ..core import internals
-from ..core.bits import draw_bits
-from ..core.metrics import wrong_bits
-from ..core.native import threads
+from ..core.native import all_threads, keep_freed_memory, sharing_threads
 from ..systems import Link
 from ..systems.users import user_slices
 from .batches import SMALLEST_BATCH, Batch, Counts, Schedule, largest_batch
+from .bits import count_errors, draw_blocks
 from .fingerprint import random_states
 from .links import PlainModel, has_users, parameters, require_llrs, takes_snr
 from .metrics import MetricSums
@@ -55,6 +54,7 @@ class LinkCounter(Counter):
         user: int | None = None,
     ) -> None:
         self.link, self._batch_size, self._metrics, self._user = link, batch_size, metrics, user
+        keep_freed_memory()
         if isinstance(link, Link):
             link.calibrate()
         self._call = link if isinstance(link, Link) else PlainModel(link)
@@ -88,11 +88,10 @@ class LinkCounter(Counter):
         return LinkCounter, (self.link, self._batch_size, self._metrics, self._user)
 
     def _send(self, integers: tf.Tensor, ebno_db: tf.Tensor) -> list[tf.Tensor]:
-        bits = draw_bits(tf.cast(integers[0], tf.int32), self._sent_bits, integers[1:3])
+        bits = draw_blocks(integers[0], self._sent_bits, integers[1:3])
         snr = ebno_db if takes_snr(self.link) else None
         llr = require_llrs(self._call(bits, ebno_db=snr, training=False), bits)
-        wrong = tf.cast(wrong_bits(bits, llr), tf.int32)
-        errors = tf.stack([tf.reduce_sum(wrong[:, part], -1) for part in self._parts], -1)
+        errors = count_errors(bits, llr, self._parts)
         return [errors, bits, tf.cast(llr, tf.float32)] if self._metrics else [errors]
 
     def _outputs(
@@ -132,7 +131,7 @@ class LinkCounter(Counter):
     def run(self, batches: Iterator[Batch]) -> Generator[Counts, None, None]:
         # A batch that the user has made large may be all that the memory holds.
         is_small = self.schedule.largest <= largest_batch(self._sent_bits)
-        has_room = is_small and threads() > 1 and not tf.config.get_visible_devices("GPU")
+        has_room = is_small and all_threads() > 1 and not tf.config.get_visible_devices("GPU")
         if not (self._can_overlap and has_room and internals.can_swap_captures(self._run)):
             return super().run(batches)
         per_thread = threading.local()
@@ -140,7 +139,8 @@ class LinkCounter(Counter):
         def count(batch: Batch) -> Counts:
             if not hasattr(per_thread, "states"):
                 per_thread.states = self.states.twin()
-            return self(batch, per_thread.states)
+            with sharing_threads():
+                return self(batch, per_thread.states)
 
         return overlapped(count, batches)
 

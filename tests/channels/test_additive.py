@@ -26,6 +26,29 @@ def test_the_kernel_draws_what_tensorflow_draws(instruction_set, dtype):
         np.testing.assert_allclose(ours(x), theirs(x), rtol=0, atol=3e-6, strict=True)
 
 
+@pytest.mark.parametrize("no", [0.3, [0.3, 2.0, 0.1]])
+def test_the_kernel_adds_and_has_the_gradients_of_the_definition(instruction_set, no):
+    rng, found = np.random.default_rng(0), []
+    x, weights = tf.constant(rng.normal(size=(2, 3, 700, 2)) @ [1, 1j], tf.complex64)
+    no = tf.constant(no)
+    for native in (True, False):
+        with tf.GradientTape() as tape:
+            tape.watch([x, no])
+            y = e2e.AWGN(seed=3, native=native)(x, no)
+            loss = tf.reduce_mean(tf.abs(y - weights) ** 2)
+        found.append([y, *tape.gradient(loss, [x, no])])
+    for ours, theirs in zip(*found, strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-5 * np.abs(theirs).max())
+
+
+def test_the_draws_do_not_depend_on_the_threads(instruction_set, monkeypatch):
+    found = []
+    for threads in (1, 3):
+        monkeypatch.setattr("e2ecomms.channels.additive.threads", lambda threads=threads: threads)
+        found.append(e2e.AWGN(seed=1)(tf.zeros([100_001], tf.complex64), 1.0))
+    np.testing.assert_array_equal(*found)
+
+
 def test_a_real_signal_gets_half_the_variance():
     y = e2e.AWGN(no=3, seed=1)(np.zeros(SIZE))
     assert y.dtype == tf.float32

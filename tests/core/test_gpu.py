@@ -93,7 +93,7 @@ def test_kernels_can_stay_on_the_cpu_beside_a_gpu(gpu, kernel_calls, monkeypatch
     assert "E2ECOMMS_KERNEL=cpu" in e2e.kernel_info()["reason"]
     monkeypatch.setenv("E2ECOMMS_KERNEL", setting)
     link(native=False)(BITS)
-    assert set(kernel_calls) == {"demapper_kernel"}
+    assert set(kernel_calls) == {"mapper_kernel", "demapper_kernel"}
     best = native.instruction_sets()[-1]
     assert e2e.kernel_info()["instruction_set"] == (best if setting == "cpu" else setting)
 

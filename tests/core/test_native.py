@@ -57,7 +57,7 @@ def demap_on(threads, y):
         np.random.default_rng(0).normal(size=(256, 2)).astype("f"),
         np.empty((len(y), 8), "f"),
     )
-    DEMAPPER("demap", points, 8, y, np.ones(len(y), "f"), None, len(y), True, threads, llr)
+    DEMAPPER("demap", points, None, 8, y, len(y), 2, np.ones(1, "f"), 1, None, True, threads, llr)
     return llr
 
 

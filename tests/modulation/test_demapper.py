@@ -112,6 +112,32 @@ def test_the_kernels_gradient_does_not_depend_on_the_threads(instruction_set, mo
         np.testing.assert_array_equal(one, several)
 
 
+@pytest.mark.parametrize("kind", ["pam", "psk"])
+@pytest.mark.parametrize("m", [1, 2, 3, 4])
+def test_one_no_and_a_real_signal_give_what_their_full_forms_give(instruction_set, kind, m):
+    points, rng = getattr(e2e.Constellation, kind)(m, trainable=True), np.random.default_rng(m)
+    y, no = tf.constant(rng.normal(size=(3, 101)), tf.float32), tf.constant(0.4)
+    weights, found = rng.normal(size=(3, 101 * m)), []
+    for full in (False, True):
+        with tf.GradientTape() as tape:
+            tape.watch([y, no])
+            given = (tf.complex(y, 0.0), no * tf.ones_like(y)) if full else (y, no)
+            llr = e2e.Demapper(points)(*given)
+            loss = llr * weights
+        found.append([llr, *tape.gradient(loss, [y, no, points.coordinates])])
+    for short, whole in zip(*found, strict=True):
+        np.testing.assert_allclose(short, whole, rtol=1e-4, atol=1e-4)
+    expected = brute_force(points.points, y.numpy().ravel(), np.full(303, 0.4), None, "app")
+    np.testing.assert_allclose(found[0][0].numpy().ravel(), expected, rtol=1e-5, atol=1e-4)
+
+
+@pytest.mark.parametrize("bad", [np.nan, -np.inf, complex(0, np.inf)])
+def test_the_kernel_names_a_sample_that_is_not_finite(instruction_set, bad):
+    y = np.append(np.zeros(300), bad)
+    with pytest.raises(ValueError, match=r"`y` must be finite, got (nan|-?inf)\."):
+        e2e.Demapper(e2e.Constellation.qam(2))(y, 1.0)
+
+
 def test_an_empty_batch_gives_the_points_no_gradient(instruction_set):
     points = e2e.Constellation.qam(2, trainable=True)
     with tf.GradientTape() as tape:

@@ -27,7 +27,7 @@ class Without:
 
 
 def test_without_call_flat_the_counts_are_the_same(qpsk, monkeypatch):
-    monkeypatch.setattr(counters, "threads", lambda: 2)
+    monkeypatch.setattr(counters, "all_threads", lambda: 2)
     counter = counters.LinkCounter(qpsk(), 8)
     expected = list(counter.run(counter.schedule.batches(1, 2.0, 0, 30)))
     counter._run = Without(counter._run, "_call_flat")

@@ -31,7 +31,7 @@ def overlaps(link, batch_size=4):
 
 @pytest.fixture(autouse=True)
 def _two_threads(monkeypatch):
-    monkeypatch.setattr(counters, "threads", lambda: 2)
+    monkeypatch.setattr(counters, "all_threads", lambda: 2)
 
 
 @pytest.mark.slow
@@ -41,7 +41,7 @@ def test_the_counts_are_those_of_one_batch_at_a_time(monkeypatch):
     settings = {"min_block_errors": 200, "max_blocks": 301, "batch_size": 8, "seed": 3}
     together = e2e.simulate(link, [3, 11], **settings)
     assert not workers()
-    monkeypatch.setattr(counters, "threads", lambda: 1)
+    monkeypatch.setattr(counters, "all_threads", lambda: 1)
     in_turn = e2e.simulate(link, [3, 11], **settings)
     assert in_turn.blocks[0] < in_turn.blocks[1] == 301
     for name in ("blocks", "block_errors", "bit_errors"):

@@ -8,8 +8,16 @@ import tensorflow as tf
 
 from ...core import checks
 from ...core.layer import Brick, register
-from ...core.native import Kernel, call_numpy, threads
-from ...core.tensors import as_bits, as_rows, from_rows, last_axis, shape_of
+from ...core.native import Kernel, call_numpy, empty, threads
+from ...core.tensors import (
+    as_bits,
+    as_real,
+    as_rows,
+    from_rows,
+    last_axis,
+    naming_bad_bits,
+    shape_of,
+)
 from . import gf2
 from .back_substitution import BackSubstitution, pack_batch, unpack_batch
 from .code import LinearCode
@@ -58,9 +66,11 @@ class LinearEncoder(Brick):
         self._solver = _Solver(code)
 
     def call(self, bits: tf.Tensor) -> tf.Tensor:
-        bits = last_axis("bits", as_bits("bits", bits, self.compute_dtype), self.code.k)
+        is_native = self.native and _KERNEL.serves(self.compute_dtype)
+        convert = as_real if is_native else as_bits  # The kernel checks the values itself.
+        bits = last_axis("bits", convert("bits", bits, self.compute_dtype), self.code.k)
         messages = tf.stop_gradient(as_rows(bits))
-        if self.native and _KERNEL.serves(self.compute_dtype):
+        if is_native:
             spec = tf.TensorSpec([messages.shape[0], self.code.n], tf.float32)
             (sent,) = call_numpy(self._solver.kernel, [messages], [spec])
         elif tf.executing_eagerly():
@@ -93,16 +103,17 @@ class _Solver:
         self.traced = tf.function(self.definition, reduce_retracing=True, autograph=False)
 
     def kernel(self, messages: np.ndarray) -> list[np.ndarray]:
-        sent = np.empty((len(messages), len(self._transmitted)), np.float32)
+        sent = empty((len(messages), len(self._transmitted)))
         starts, columns = self._checks.indptr, self._checks.indices
-        _KERNEL(
-            "linear_encode",
-            *(messages, *messages.shape, sent, self._width),
-            *(self._info, len(self._info), self._transmitted, len(self._transmitted)),
-            *(self._solved, len(self._solved), self._gap, len(self._gap), self._gap_inverse),
-            *(np.asarray(starts, np.int32), np.asarray(columns, np.int32), len(columns)),
-            threads(),
-        )
+        with naming_bad_bits("bits", messages):
+            _KERNEL(
+                "linear_encode",
+                *(messages, *messages.shape, sent, self._width),
+                *(self._info, len(self._info), self._transmitted, len(self._transmitted)),
+                *(self._solved, len(self._solved), self._gap, len(self._gap), self._gap_inverse),
+                *(np.asarray(starts, np.int32), np.asarray(columns, np.int32), len(columns)),
+                threads(),
+            )
         return [sent]
 
     @functools.cached_property

@@ -15,7 +15,7 @@ namespace {
 // As wide as a float, so that the loops that pack and unpack become plain vector code.
 using Word = uint32_t;
 constexpr int64_t SLICES = 32;
-// Starting a thread costs about as much as encoding this many bits.
+// Waking a thread costs about as much as encoding this many bits.
 constexpr int64_t BITS_PER_THREAD = 1 << 18;
 
 struct Indices {
@@ -65,13 +65,20 @@ class Encoder {
         }
     }
 
-    void pack(const float* messages, int count) {
+    // False if an entry is neither 0 nor 1.
+    bool pack(const float* messages, int count) {
         const int64_t k = code.info.size;
         std::fill_n(packed.begin(), k, 0);
+        Word strange = 0;
         for (int slice = 0; slice < count; ++slice, messages += k)
-            for (int64_t i = 0; i < k; ++i) packed[i] |= Word(messages[i] != 0) << slice;
+            for (int64_t i = 0; i < k; ++i) {
+                const Word bit = messages[i] != 0;
+                packed[i] |= bit << slice;
+                strange |= bit ^ Word(messages[i] == 1);
+            }
         std::fill(word.begin(), word.end(), 0);
         for (int64_t i = 0; i < k; ++i) word[code.info.at[i]] = packed[i];
+        return !strange;
     }
 
     void unpack(float* sent, int count) {
@@ -88,14 +95,15 @@ public:
           packed(std::max(code.info.size, code.transmitted.size)),
           syndrome(code.gap.size) {}
 
-    void encode(const float* messages, float* sent, int count) {
-        pack(messages, count);
+    bool encode(const float* messages, float* sent, int count) {
+        if (!pack(messages, count)) return false;
         back_substitute();
         if (code.gap.size) {
             solve_gap();
             back_substitute();
         }
         unpack(sent, count);
+        return true;
     }
 };
 
@@ -120,11 +128,15 @@ KERNEL Status linear_encode(const float* messages, int64_t batch, int64_t length
 
     const int64_t groups = (batch + SLICES - 1) / SLICES;
     Jobs jobs(groups);
-    return run_threads(std::min({threads, groups, batch * n / BITS_PER_THREAD}), [&] {
-        Encoder encoder(code);
-        for (int64_t group; jobs.take(group);) {
-            const int64_t first = group * SLICES;
-            encoder.encode(messages + first * k, sent + first * n, std::min(SLICES, batch - first));
-        }
-    });
+    std::atomic<bool> refused{false};
+    const Status status =
+        run_threads(std::min({threads, groups, batch * n / BITS_PER_THREAD}), [&] {
+            Encoder encoder(code);
+            for (int64_t group; jobs.take(group);) {
+                const int64_t first = group * SLICES;
+                const int count = std::min(SLICES, batch - first);
+                if (!encoder.encode(messages + first * k, sent + first * n, count)) refused = true;
+            }
+        });
+    return refused ? BAD_VALUE : status;
 }
