@@ -110,22 +110,25 @@ def test_least_squares_equals_sionna(interpolation, sionna):
 
 
 def test_lmmse_equals_sionna_where_one_axis_after_the_other_is_exact_and_else_beats_it(sionna):
+    # With pilots in one symbol only, Sionna 1.2.2 returns 0 on the first subcarrier.
+    others = np.arange(72) % 12 > 0
     one_symbol, y = (
-        grid(pilot_symbols=[2], pilot_step=3, num_tx=1),
+        grid(pilot_symbols=[2], pilot_step=3, num_tx=2),
         gaussian(2, 3, 72),
     )
     ours = e2e.LMMSEEstimator(one_symbol, COVARIANCE).estimate(y, 0.1)
     for found, expected in zip(
         ours, sionnas(sionna.ofdm, one_symbol, y, 0.1, "lmmse"), strict=True
     ):
-        np.testing.assert_allclose(found, expected, atol=1e-3)
+        np.testing.assert_allclose(found.numpy()[..., others], expected[..., others], atol=1e-3)
 
     channel = fading(STAGGERED, num_tx=2, returns_state=True)
     y, state = channel(e2e.PilotInserter(STAGGERED)(gaussian(200, 2, 54)))
     y = e2e.AWGN(seed=2)(y, 0.1).numpy()
     ours, _ = e2e.LMMSEEstimator(STAGGERED, COVARIANCE).estimate(y, 0.1)
     theirs, _ = sionnas(sionna.ofdm, STAGGERED, y, 0.1, "lmmse")
-    assert np.linalg.norm(ours - state["h"]) < np.linalg.norm(theirs - state["h"])
+    errors = [np.linalg.norm((h - state["h"]).numpy()[..., others]) for h in (ours, theirs)]
+    assert 0.7 * errors[1] < errors[0] < errors[1]
 
 
 def test_llrs_behind_lmmse_are_exact_for_qpsk():
