@@ -35,6 +35,7 @@ from .receivers.correlated import *
 from .receivers.estimators import *
 from .receivers.idd import *
 from .receivers.mimo import *
+from .receivers.multiuser import *
 from .receivers.sequence import *
 from .shipped import *
 from .simulation import *

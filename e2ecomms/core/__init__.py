@@ -8,6 +8,7 @@ from .metrics import BMI, BitErrorRate, BlockErrorRate
 from .native import kernel_info
 from .snr import ebno_to_no
 from .tensors import align
+from .users import PerUser, Receivers, Transmitters
 
 __all__ = [
     "BMI",
@@ -15,6 +16,9 @@ __all__ = [
     "BlockErrorRate",
     "Chain",
     "LinkWarning",
+    "PerUser",
+    "Receivers",
+    "Transmitters",
     "align",
     "ebno_to_no",
     "j_function",

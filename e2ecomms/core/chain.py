@@ -35,11 +35,13 @@ def as_steps(name: str, part: Any) -> list[Step]:
 
 
 def innermost(steps: Sequence[Step]) -> list[Step]:
-    """`steps`, with the layers of each `Chain` and `Sequential` in its place."""
+    """`steps`, with the layers of each `Chain`, `Sequential` and `PerUser` in its place."""
     found = []
     for step in steps:
         if isinstance(step, Chain) or is_sequential(step):
             found += innermost(step.steps if isinstance(step, Chain) else step.layers)  # type: ignore[union-attr]
+        elif hasattr(step, "chain_of_each_user"):
+            found += innermost(step.chain_of_each_user())
         else:
             found.append(step)
     return found
@@ -228,6 +230,8 @@ class Chain(System):
 def _reaches(step: Any, name: str) -> bool:
     if isinstance(step, Chain):
         return name not in (step.ignores or ()) and any(_reaches(one, name) for one in step.steps)
+    if hasattr(step, "chain_of_each_user"):
+        return any(_reaches(chain, name) for chain in step.chain_of_each_user())
     if is_sequential(step) and not any(_reaches(layer, name) for layer in step.layers):
         return False
     return name in names_taken(step)

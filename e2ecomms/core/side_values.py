@@ -102,6 +102,8 @@ class SideValues(dict[str, Any]):
         # These have an entry for each sample, but the same for all of an example.
         self.constant: frozenset[str] = frozenset()
         self.last_step: Any = None
+        # The entries of each user, where they lie side by side in the signal.
+        self.user_sizes: tuple[int, ...] = ()
         self.offers: dict[str, Offer] = {}
         self.used_by: dict[str, tuple[Any, ...]] = {}
         self._all_offers: list[Offer] = []

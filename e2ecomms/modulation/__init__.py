@@ -8,18 +8,22 @@ from .exploration import Exploration
 from .labelling import relabel
 from .mapper import Mapper
 from .messages import MessageLLRs, OneHot
+from .multiplexing import Demultiplexer, Multiplexer
 from .neural_constellation import NeuralConstellation
 from .neural_demapper import NeuralDemapper, SymbolDemapper
 from .sequence_transmitter import SequenceTransmitter
+from .superposition import superpose
 
 __all__ = [
     "ComplexToReal",
     "Constellation",
     "Demapper",
+    "Demultiplexer",
     "Exploration",
     "Mapper",
     "MergeAntennas",
     "MessageLLRs",
+    "Multiplexer",
     "NeuralConstellation",
     "NeuralDemapper",
     "OneHot",
@@ -29,4 +33,5 @@ __all__ = [
     "SplitAntennas",
     "SymbolDemapper",
     "relabel",
+    "superpose",
 ]

@@ -10,6 +10,7 @@ import numpy as np
 import tensorflow as tf
 
 from ..core import checks
+from ..core.branches import check_sizes
 from ..core.chain import Chain
 from ..core.errors import LinkWarning, cause_first
 from ..core.export import export_with
@@ -118,7 +119,9 @@ class Link(NoiseFromEbno):
         """The checked bits, and the side values with which they set out."""
         bits = self._checked_bits(bits)
         no = self._noise_in_mode(bits, ebno_db, training)
-        return bits, SideValues({"no": no, "training": training}, self._notes)
+        side = SideValues({"no": no, "training": training}, self._notes)
+        side.user_sizes = self.user_bits
+        return bits, side
 
     def _checked_bits(self, bits: Any) -> tf.Tensor:
         return last_axis("bits", as_bits("bits", bits, self.dtype), self.num_bits)
@@ -133,6 +136,7 @@ class Link(NoiseFromEbno):
     def _finish(self, side: SideValues, llr: Any = None) -> None:
         """Warn of what a whole pass through the link has shown."""
         side.warn_of_untaken()
+        check_sizes(side, self, self.user_bits)
         for message in link_checks.slips(self, "no" in side and not self._notes.stand_in_no, llr):
             self._notes.warn_once(message)
 
