@@ -1,33 +1,37 @@
 """From the samples of several receive antennas to the LLRs of each transmit antenna."""
 
+import math
 from typing import Any
 
 import tensorflow as tf
 
 from ...core import checks
 from ...core.layer import Brick, register
-from ...core.snr import SMALLEST_NO, checked_no, resolve_no
-from ...core.tensors import as_complex, as_signal, energy, require, scaled, shape_of
+from ...core.native import accelerate
+from ...core.snr import checked_no, resolve_no
+from ...core.tensors import as_complex, as_signal, energy, require, shape_of
 from ...core.types import NoiseVariance, TensorLike
 from ...modulation import Constellation, Demapper
-from ...modulation.demapper import checked_prior
+from ...modulation.demapper import checked_prior, point_tables
 from ...modulation.marginals import REDUCTIONS, bit_llrs
+from . import kernel, linear
 from .expectation_propagation import symbol_metrics
-from .linear import lmmse, zero_forcing
 from .maximum_likelihood import MOST_BITS_PER_VECTOR, exact_llrs
+from .statistics import by_stream, by_vector, sufficient_statistics
 
 
 @register
 class MIMODetector(Brick):
-    r"""Soft-input soft-output detection of spatially multiplexed streams, with known CSI.
+    r"""Soft-input soft-output detection of spatially multiplexed streams.
 
     .. math:: y = H x + w, \qquad L_j = \log \frac
               {\sum_{x: b_j(x) = 1} P(x) \, e^{-\|y - H x\|^2 / N_0}}
               {\sum_{x: b_j(x) = 0} P(x) \, e^{-\|y - H x\|^2 / N_0}}
 
     `"ml"` computes this sum, and the other methods approximate it. All are differentiable, and
-    with one transmit antenna all are maximum-ratio combining. A-priori LLRs set :math:`P(x)` and
-    are part of the result, as in `Demapper`. Matrices are worked on in float64.
+    with one transmit antenna all are maximum-ratio combining. The constellation's
+    probabilities and the a-priori LLRs set :math:`P(x)`, and are part of the result, as in
+    `Demapper`. Matrices are worked on in float64.
 
     - `"zf"`: zero forcing. It needs at least as many receive antennas as streams.
     - `"lmmse"`: the unbiased LMMSE filter, with what is left of the interference taken as
@@ -42,11 +46,12 @@ class MIMODetector(Brick):
         iterations: Those of `"ep"`.
         damping: The share of its old value that a message of `"ep"` keeps in an iteration.
         no: The noise variance for calls that give none.
+        native: Whether C++ kernels may take the forward pass of `"zf"` and `"lmmse"`.
 
     Call arguments:
         y: Received symbols, `[..., rx, n]`.
         no: The noise variance on a receive antenna. A number, or one value per example, per
-            antenna or per sample.
+            antenna or per sample. A channel estimator adds its error variance to it.
         h: The channel matrices, `[..., rx, tx, n]`, or `[..., rx, tx, 1]` if they stand still.
         prior: Optional a-priori LLRs, `[..., tx, n * m]`.
 
@@ -62,6 +67,7 @@ class MIMODetector(Brick):
     """
 
     has_antenna_axis = True  # For an `IDDReceiver`.
+    _added = ("native",)
 
     def __init__(
         self,
@@ -72,6 +78,7 @@ class MIMODetector(Brick):
         iterations: int = 10,
         damping: float = 0.9,
         no: NoiseVariance | None = None,
+        native: bool = True,
         **kwargs: Any,
     ) -> None:
         checks.instance("constellation", constellation, Constellation)
@@ -84,7 +91,8 @@ class MIMODetector(Brick):
         self.iterations = checks.integer("iterations", iterations, 1, 100)
         self.damping = checks.number("damping", damping, 0, 1)
         self.no = checked_no(no)
-        self.demapper = Demapper(constellation, demapping, dtype=self.dtype_policy)
+        self.native = checks.flag("native", native)
+        self.demapper = Demapper(constellation, demapping, native=native, dtype=self.dtype_policy)
 
     def build(self, y_shape: Any = None) -> None:
         """There are no weights but the constellation's."""
@@ -96,33 +104,53 @@ class MIMODetector(Brick):
         h: TensorLike | None = None,
         prior: TensorLike | None = None,
     ) -> tf.Tensor:
+        is_linear = self.method in ("zf", "lmmse")
+        is_native = is_linear and self.native and kernel.KERNEL.serves(self.compute_dtype)
         y, gains = self._checked(y, h)
-        gram, matched = _sufficient_statistics(y, gains, resolve_no(self, no, y))
+        for name, value in () if is_native else (("y", y), ("h", gains)):  # The kernel does so too.
+            require(tf.math.is_finite(energy(value)), energy(value), f"`{name}` must be finite")
+        no = resolve_no(self, no, y)
+        no = no if no.shape.rank else tf.reshape(no, [1] * y.shape.rank)
         (*leading, _, n), tx = shape_of(y), gains.shape[-2]
-        rows = None
         if prior is not None:
-            streams = tf.zeros([*leading, tx, n], tf.float64)
-            by_stream = tf.reshape(checked_prior(prior, streams, self.m), [-1, tx, n, self.m])
-            rows = tf.reshape(tf.transpose(by_stream, [0, 2, 1, 3]), [-1, self.m])
-        llr = tf.cast(self._detect(gram, matched, rows), self.compute_dtype)
-        llr = tf.transpose(tf.reshape(llr, [-1, n, tx, self.m]), [0, 2, 1, 3])
+            prior = checked_prior(prior, tf.zeros([*leading, tx, n], no.dtype), self.m)
+            prior = tf.reshape(prior, [math.prod(leading), tx, n, self.m])
+        # Without probabilities, their column is 0.
+        table = point_tables(self.constellation, no, y, tf.float64)[0][0]
+        table = tf.pad(table, [[0, 0], [0, 3 - table.shape[-1]]])
+        received = [_by_example(value, y) for value in (y, gains, no)]
+        if is_linear:
+            llr = self._filter_and_demap(received, table, prior, is_native)
+        else:
+            llr = self._search(*sufficient_statistics(*received), by_vector(prior), table)
+            llr = by_stream(tf.cast(llr, self.compute_dtype), received[0], tx, self.m)
         return tf.reshape(llr, [*leading, tx, n * self.m])
 
-    def _detect(self, gram: tf.Tensor, matched: tf.Tensor, prior: tf.Tensor | None) -> tf.Tensor:
-        """LLRs in the order `[vectors, tx, m]`, like `prior`."""
-        points = tf.cast(self.constellation.points, tf.complex128)
-        if self.method == "ml":
-            return exact_llrs(gram, matched, prior, points, self.demapping)
-        if self.method == "ep":
-            metrics = symbol_metrics(gram, matched, prior, points, self.iterations, self.damping)
-            return tf.transpose(bit_llrs(metrics, REDUCTIONS[self.demapping]))
-        if self.method == "zf":
-            precision, shift = zero_forcing(gram, matched)
+    def _filter_and_demap(
+        self, received: list[tf.Tensor], table: tf.Tensor, prior: Any, is_native: bool
+    ) -> tf.Tensor:
+        (examples, _, n), tx = shape_of(received[0]), received[1].shape[-2]
+        inputs = [*received]
+        if self.method == "lmmse":
+            inputs += [tf.cast(table, self.compute_dtype), *([] if prior is None else [prior])]
+        if is_native:
+            shape = [received[0].shape[0], tx, received[0].shape[-1]]
+            outputs = [tf.TensorSpec(shape, tf.complex64), tf.TensorSpec(shape)]
+            x, variance = accelerate(kernel.equalize, linear.equalize, inputs, outputs)
         else:
-            precision, shift = lmmse(gram, matched, prior, points)
-        variance = 1 / tf.maximum(precision, SMALLEST_NO)
-        x, variance = (tf.reshape(one, [-1, 1]) for one in (scaled(shift, variance), variance))
+            x, variance = linear.equalize(*inputs)
+        if prior is not None:
+            prior = tf.reshape(prior, [examples, tx, n * self.m])
         return self.demapper(x, variance, prior=prior)
+
+    def _search(
+        self, gram: tf.Tensor, matched: tf.Tensor, prior: tf.Tensor | None, table: tf.Tensor
+    ) -> tf.Tensor:
+        """LLRs in the order `[vectors, tx, m]`, like `prior`."""
+        if self.method == "ml":
+            return exact_llrs(gram, matched, prior, table, self.demapping)
+        metrics = symbol_metrics(gram, matched, prior, table, self.iterations, self.damping)
+        return tf.transpose(bit_llrs(metrics, REDUCTIONS[self.demapping]))
 
     def _checked(self, y: Any, h: Any) -> tuple[tf.Tensor, tf.Tensor]:
         if h is None:
@@ -130,7 +158,7 @@ class MIMODetector(Brick):
                 "`MIMODetector` needs the channel matrices `h`: call it as `layer(y, no, h=h)`, or "
                 "put it in a `Link` after `MIMOFading(..., returns_state=True)`."
             )
-        y, h = (as_complex(as_signal(*named, "float64")) for named in (("y", y), ("h", h)))
+        y, h = (as_complex(as_signal(*named, self.compute_dtype)) for named in (("y", y), ("h", h)))
         if not _fit(y.shape, h.shape):
             raise ValueError(
                 "`y` must have shape [..., rx, n] and `h` [..., rx, tx, n] or [..., rx, tx, 1], "
@@ -149,8 +177,6 @@ class MIMODetector(Brick):
                 f"streams of {self.m} bits. The limit is 2^{MOST_BITS_PER_VECTOR}. Use "
                 '`method="ep"`, which comes near it.'
             )
-        for name, value in (("y", y), ("h", h)):
-            require(tf.math.is_finite(energy(value)), energy(value), f"`{name}` must be finite")
         return y, h
 
 
@@ -162,16 +188,7 @@ def _fit(y: tf.TensorShape, h: tf.TensorShape) -> bool:
     return all(ours in (None, 1) or theirs in (None, ours) for ours, theirs in pairs)
 
 
-def _sufficient_statistics(
-    y: tf.Tensor, h: tf.Tensor, no: tf.Tensor
-) -> tuple[tf.Tensor, tf.Tensor]:
-    """With the noise whitened: `H^H H` `[vectors, tx, tx]`, and `H^H y` `[vectors, tx]`."""
-    (*leading, rx, n), tx = shape_of(y), h.shape[-2]
-    # Beyond 120 dB over the received power, a singular channel could not be inverted.
-    power = tf.stop_gradient(tf.reduce_sum(energy(h), -2))
-    weight = tf.math.rsqrt(tf.maximum(tf.cast(no, tf.float64), SMALLEST_NO * tf.maximum(power, 1)))
-    both = tf.concat([tf.broadcast_to(h, [*leading, rx, tx, n]), y[..., tf.newaxis, :]], -2)
-    both = tf.reshape(scaled(both, weight[..., tf.newaxis, :]), [-1, rx, tx + 1, n])
-    both = tf.reshape(tf.transpose(both, [0, 3, 1, 2]), [-1, rx, tx + 1])
-    products = tf.matmul(both, both, adjoint_a=True)
-    return products[:, :tx, :tx], products[:, :tx, tx]
+def _by_example(value: tf.Tensor, y: tf.Tensor) -> tf.Tensor:
+    """`value`, which has the leading axes of `y` `[..., rx, n]` or axes of 1, with those as one."""
+    leading, own = shape_of(y)[:-2], shape_of(value)[y.shape.rank - 2 :]
+    return tf.reshape(tf.broadcast_to(value, [*leading, *own]), [math.prod(leading), *own])

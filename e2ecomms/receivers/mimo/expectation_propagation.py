@@ -7,8 +7,8 @@ need not be a QAM.
 
 import tensorflow as tf
 
-from ...modulation.marginals import label_priors
 from .linear import extrinsic_messages, real_form
+from .statistics import log_priors
 
 _SMALLEST_VARIANCE = 1e-6
 
@@ -17,7 +17,7 @@ def symbol_metrics(
     gram: tf.Tensor,
     matched: tf.Tensor,
     prior: tf.Tensor | None,
-    points: tf.Tensor,
+    table: tf.Tensor,
     iterations: int,
     damping: float,
 ) -> tf.Tensor:
@@ -29,7 +29,7 @@ def symbol_metrics(
     # Each real part of the noise has the variance 1/2.
     gram = 2 * real_form(gram)
     matched = 2 * tf.concat([tf.math.real(matched), tf.math.imag(matched)], 1)
-    parts = tf.stack([tf.math.real(points), tf.math.imag(points)])
+    parts = tf.transpose(table[:, :2])
     statistics = tf.concat([parts, parts**2], 0)
 
     def by_part(values: tf.Tensor) -> tf.Tensor:
@@ -45,10 +45,7 @@ def symbol_metrics(
         precision = 1 / tf.maximum(square - mean**2, _SMALLEST_VARIANCE)
         return precision, precision * mean
 
-    if prior is None:
-        log_prior = tf.zeros([points.shape[0], tf.shape(matched)[0] * tx], tf.float64)
-    else:
-        log_prior = label_priors(prior)
+    log_prior = log_priors(table, prior, tf.shape(matched)[0] * tx)
     site_precision, site_shift = matched_gaussian(log_prior)
     for iteration in range(1, iterations + 1):
         cavity = extrinsic_messages(gram, matched, site_shift / site_precision, 1 / site_precision)

@@ -1,16 +1,16 @@
 r"""Linear MIMO detection, and the Gaussian message passing that it shares with EP.
 
-With whitened noise, all that :math:`y = H x + w` says about :math:`x` is in the Gram matrix
-:math:`G = H^H H` `[vectors, tx, tx]` and the matched filter's output :math:`z = H^H y`
-`[vectors, tx]`. A Gaussian message is kept in its natural parameters, which stay finite when it
-says nothing: the precision, and the precision times the mean.
+`statistics.py` defines :math:`G`, :math:`z` and the `table`. A Gaussian message is kept in its
+natural parameters, which stay finite when it says nothing: the precision, and the precision times
+the mean.
 """
 
 import tensorflow as tf
 
-from ...core.tensors import energy, scaled
+from ...core.snr import SMALLEST_NO
+from ...core.tensors import scaled
 from ...core.tracing import in_export, in_xla
-from ...modulation.marginals import label_priors
+from .statistics import by_stream, by_vector, log_priors, sufficient_statistics
 
 # Zero forcing is LMMSE with a prior that is this much wider than the noise. So a singular channel
 # gives erasures, and not infinities.
@@ -60,14 +60,33 @@ def zero_forcing(gram: tf.Tensor, matched: tf.Tensor) -> tuple[tf.Tensor, tf.Ten
 
 
 def lmmse(
-    gram: tf.Tensor, matched: tf.Tensor, prior: tf.Tensor | None, points: tf.Tensor
+    gram: tf.Tensor, matched: tf.Tensor, prior: tf.Tensor | None, table: tf.Tensor
 ) -> tuple[tf.Tensor, tf.Tensor]:
-    """The messages for complex `points` `[2**m]` with the a-priori LLRs `[vectors * tx, m]`."""
-    moments = tf.stack([tf.math.real(points), tf.math.imag(points), energy(points)])
+    """The messages for the points of `table`, with the a-priori LLRs `[vectors * tx, m]`."""
+    moments = tf.stack([table[:, 0], table[:, 1], table[:, 0] ** 2 + table[:, 1] ** 2])
+    expected = moments @ tf.nn.softmax(log_priors(table, prior, 1), 0)
     if prior is None:
-        expected = tf.reduce_mean(moments, 1)[:, None, None] + tf.zeros_like(matched, tf.float64)
+        expected = expected[..., tf.newaxis] + tf.zeros_like(matched, tf.float64)
+    re, im, power = tf.unstack(tf.reshape(expected, [3, -1, gram.shape[-1]]))
+    return extrinsic_messages(gram, matched, tf.complex(re, im), tf.nn.relu(power - re**2 - im**2))
+
+
+def equalize(
+    y: tf.Tensor,
+    h: tf.Tensor,
+    no: tf.Tensor,
+    table: tf.Tensor | None = None,
+    prior: tf.Tensor | None = None,
+) -> list[tf.Tensor]:
+    """Each stream's unbiased estimate and its error variance, both `[examples, tx, n]`.
+
+    With a `table` it is LMMSE, and otherwise zero forcing. `prior` is `[examples, tx, n, m]`.
+    """
+    gram, matched = sufficient_statistics(y, h, no)
+    if table is None:
+        precision, shift = zero_forcing(gram, matched)
     else:
-        expected = moments @ tf.nn.softmax(label_priors(prior), 0)
-        expected = tf.reshape(expected, [3, -1, gram.shape[-1]])
-    mean = tf.complex(expected[0], expected[1])
-    return extrinsic_messages(gram, matched, mean, tf.nn.relu(expected[2] - energy(mean)))
+        precision, shift = lmmse(gram, matched, by_vector(prior), tf.cast(table, tf.float64))
+    variance = 1 / tf.maximum(precision, SMALLEST_NO)
+    x, variance = tf.cast(scaled(shift, variance), y.dtype), tf.cast(variance, no.dtype)
+    return [by_stream(one, y, h.shape[-2], 1) for one in (x, variance)]

@@ -27,10 +27,12 @@ def _search(tx: int, m: int, demapping: str) -> Tiled:
 
     def on_tile(rows: Tensors, shared: Tensors) -> tf.Tensor:
         # -|y - Hx|² = 2 Re(z^H x) - x^H G x + const, which is linear in z and G.
-        x = tf.complex(*(tf.gather(part, labels) for part in shared))
+        re, im, log_probabilities = tf.unstack(tf.gather(shared[0], labels), axis=-1)
+        x = tf.complex(re, im)
         products = tf.gather(x, i, axis=1) * tf.math.conj(tf.gather(x, j, axis=1))
-        table = _parts(2 * x, -products * np.where(i == j, 1, 2 + 0j))
-        metrics = tf.matmul(table, rows[0], transpose_b=True)
+        factors = _parts(2 * x, -products * np.where(i == j, 1, 2 + 0j))
+        metrics = tf.matmul(factors, rows[0], transpose_b=True)
+        metrics += tf.reduce_sum(log_probabilities, 1, keepdims=True)
         if len(rows) > 1:
             metrics += label_priors(rows[1])
         return tf.transpose(bit_llrs(metrics, REDUCTIONS[demapping]))
@@ -46,14 +48,14 @@ def _padded_count(count: tf.Tensor) -> tf.Tensor:
 
 
 def exact_llrs(
-    gram: tf.Tensor, matched: tf.Tensor, prior: tf.Tensor | None, points: tf.Tensor, demapping: str
+    gram: tf.Tensor, matched: tf.Tensor, prior: tf.Tensor | None, table: tf.Tensor, demapping: str
 ) -> tf.Tensor:
     """A-posteriori LLRs `[vectors, tx * m]`. The other arguments are as for `linear.lmmse`."""
-    (count, tx), m = shape_of(matched), points.shape[0].bit_length() - 1
+    (count, tx), m = shape_of(matched), table.shape[0].bit_length() - 1
     upper = np.ravel_multi_index(np.triu_indices(tx), (tx, tx))
     rows = [_parts(matched, tf.gather(tf.reshape(gram, [-1, tx * tx]), upper, axis=1))]
     if prior is not None:
         rows.append(tf.reshape(prior, [-1, tx * m]))
     if not (in_xla() or in_export()):
         rows = [tf.pad(x, [[0, _padded_count(count) - count], [0, 0]]) for x in rows]
-    return _search(tx, m, demapping)(rows, [tf.math.real(points), tf.math.imag(points)])[:count]
+    return _search(tx, m, demapping)(rows, [table])[:count]

@@ -7,7 +7,7 @@ import pytest
 import tensorflow as tf
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
 import e2ecomms as e2e
 
@@ -17,6 +17,11 @@ each_method = pytest.mark.parametrize("method", METHODS)
 
 def gaussian(rng, *shape):
     return rng.normal(0, 0.5**0.5, (*shape, 2)) @ [1, 1j]
+
+
+def any_points(rng, m, shaped):
+    """Their mean is not 0."""
+    return e2e.Constellation(gaussian(rng, 2**m), rng.dirichlet([1] * 2**m) if shaped else None)
 
 
 def received(points, rx, tx, n, no, seed=1):
@@ -29,8 +34,10 @@ def received(points, rx, tx, n, no, seed=1):
 def brute_force(points, y, no, h, prior):
     (_, tx, n), m = h.shape, points.m
     bits = np.array(list(itertools.product([0, 1], repeat=tx * m)))
-    vectors = points.points.numpy()[bits.reshape(-1, tx, m) @ 2 ** np.arange(m)[::-1]]
+    labels = bits.reshape(-1, tx, m) @ 2 ** np.arange(m)[::-1]
+    vectors = points.points.numpy()[labels]
     metrics = -np.sum(np.abs(y - np.einsum("rtn,vt->vrn", h, vectors)) ** 2 / no, 1)
+    metrics += np.log(points.probabilities.numpy())[labels].sum(1, keepdims=True)
     metrics += np.einsum("vtm,tnm->vn", bits.reshape(-1, tx, m), prior.reshape(tx, n, m))
     llr = [logsumexp(metrics[b == 1], 0) - logsumexp(metrics[b == 0], 0) for b in bits.T]
     return np.reshape(llr, (tx, m, n)).transpose(0, 2, 1).reshape(tx, -1)
@@ -39,7 +46,7 @@ def brute_force(points, y, no, h, prior):
 @pytest.mark.parametrize(("m", "rx", "tx"), [(3, 3, 2), (1, 2, 3)])
 def test_ml_equals_brute_force_on_any_points_with_priors_and_uneven_noise(m, rx, tx):
     rng = np.random.default_rng(m)
-    points, no = e2e.Constellation(gaussian(rng, 2**m)), rng.uniform(0.1, 1, (rx, 5))
+    points, no = any_points(rng, m, shaped=True), rng.uniform(0.1, 1, (rx, 5))
     y, h, prior = received(points, rx, tx, 5, no)
     llr = e2e.MIMODetector(points, "ml")(y, no, h=h, prior=prior)
     np.testing.assert_allclose(llr, brute_force(points, y, no, h, prior), rtol=1e-4, atol=1e-4)
@@ -49,7 +56,7 @@ def test_ml_equals_brute_force_on_any_points_with_priors_and_uneven_noise(m, rx,
 @settings(max_examples=8)
 @given(m=st.integers(1, 4), tx=st.integers(1, 2), seed=st.integers(0, 99))
 def test_each_method_is_exact_on_orthogonal_streams(method, m, tx, seed):
-    points = e2e.Constellation(gaussian(np.random.default_rng(seed), 2**m))
+    points = any_points(np.random.default_rng(seed), m, shaped=seed % 2)
     y, h, prior = received(points, 3, tx, 4, 0.5, seed)
     h = np.linalg.qr(h.T.swapaxes(1, 2))[0].swapaxes(1, 2).T * np.arange(1, tx + 1)[:, None]
     llr = e2e.MIMODetector(points, method)(y, 0.5, h=h, prior=prior)
@@ -63,6 +70,29 @@ def test_a_stream_that_is_known_is_cancelled(method):
     prior[1] = 60 * np.sign(prior[1])
     llr = e2e.MIMODetector(points, method)(y, 0.5, h=h, prior=prior)
     np.testing.assert_allclose(llr[0], brute_force(points, y, 0.5, h, prior)[0], atol=2e-3)
+
+
+@pytest.mark.parametrize("method", ["lmmse", "ep"])
+def test_probabilities_that_are_a_product_over_the_bits_act_as_those_priors(method):
+    llr, bits = np.array([1.5, -0.5, 2.0]), np.array(list(itertools.product([0, 1], repeat=3)))
+    uniform = e2e.Constellation.psk(3)
+    shaped = e2e.Constellation(uniform.points.numpy(), softmax(bits @ llr))
+    y, h, _ = received(uniform, 2, 3, 5, 0.3)
+    expected = e2e.MIMODetector(uniform, method)(y, 0.3, h=h, prior=np.tile(llr, (3, 5)))
+    found = e2e.MIMODetector(shaped, method)(y, 0.3, h=h)
+    np.testing.assert_allclose(found, expected, rtol=1e-3, atol=1e-3)
+
+
+def test_lmmse_takes_the_other_streams_as_gaussians_with_the_moments_of_shaped_points():
+    points = any_points(np.random.default_rng(1), 2, shaped=True)
+    (y, h, _), c, p = received(points, 2, 2, 1, 0.3), points.points.numpy(), points.probabilities
+    own, other, mean = h[:, 0, 0], h[:, 1, 0], p.numpy() @ c
+    noise = 0.3 * np.eye(2) + (1 - abs(mean) ** 2) * np.outer(other, other.conj())
+    errors = y.T - mean * other - np.outer(c, own)
+    metrics = np.log(p) - np.sum(errors.conj() * np.linalg.solve(noise, errors.T).T, 1).real
+    sums = [logsumexp(metrics.reshape(2, 2), axis) for axis in (1, 0)]
+    found = e2e.MIMODetector(points)(y, 0.3, h=h)[0]
+    np.testing.assert_allclose(found, np.diff(sums)[:, 0], atol=1e-4)
 
 
 @pytest.mark.parametrize("kind", ["zf", "lmmse", "pic", "ep", "ml"])
