@@ -12,7 +12,7 @@
 namespace {
 
 constexpr int WIDTH = LANES / 2, MAX_BITS = 16;
-constexpr int64_t VECTORS_PER_JOB = 1024, SYMBOLS_PER_JOB = 4096;
+constexpr int64_t VECTORS_PER_JOB = 1024, SYMBOLS_PER_JOB = 4096, LONG_ROW = 256;
 constexpr double SMALLEST_NO = 1e-12, FLAT_PRIOR = 1e12;
 
 typedef double Doubles __attribute__((vector_size(4 * LANES)));
@@ -23,6 +23,11 @@ Doubles at_least(Doubles x, Doubles low) { return x < low ? low : x; }  // It ke
 struct Complexes {
     Doubles re, im;
 
+    // GCC's own copies go by half a register, and each whole load that follows them stalls.
+    Complexes(Doubles re = Doubles{}, Doubles im = Doubles{}) : re(re), im(im) {}
+    Complexes(const Complexes& x) : re(x.re), im(x.im) {}
+    void operator=(const Complexes& x) { re = x.re, im = x.im; }
+
     Doubles energy() const { return re * re + im * im; }
     Complexes conj() const { return {re, -im}; }
     Complexes operator*(Doubles x) const { return {re * x, im * x}; }
@@ -31,6 +36,20 @@ struct Complexes {
         im = im + a.re * b.im + a.im * b.re;
     }
 };
+
+// From the real and the imaginary part of one number after another.
+Complexes from_pairs(Floats pairs) {
+#if defined(__AVX2__) && !defined(__AVX512F__)
+    const __m256 parts = _mm256_permutevar8x32_ps(pairs, _mm256_setr_epi32(0, 2, 4, 6, 1, 3, 5, 7));
+    return {_mm256_cvtps_pd(_mm256_castps256_ps128(parts)),
+            _mm256_cvtps_pd(_mm256_extractf128_ps(parts, 1))};
+#else
+    Doubles re, im;
+    for (int lane = 0; lane < WIDTH; ++lane)
+        re[lane] = pairs[2 * lane], im[lane] = pairs[2 * lane + 1];
+    return {re, im};
+#endif
+}
 
 // Where each lane finds its entries in an array [examples, rows, times], whose axes may be 1 long.
 class Places {
@@ -61,13 +80,10 @@ public:
 
     Complexes read_complex(const float* from, int64_t row) const {
         if (!adjacent) return {read(from, row, 2, 0), read(from, row, 2, 1)};
-        const Floats pairs = load(from + 2 * of(0, row));
-        Complexes x;
-        for (int lane = 0; lane < WIDTH; ++lane) {
-            x.re[lane] = pairs[2 * lane];
-            x.im[lane] = pairs[2 * lane + 1];
-        }
-        return x;
+        const float* const pairs = from + 2 * of(0, row);
+        // There are more rows than the processor follows by itself.
+        __builtin_prefetch(pairs + 2 * (times < LONG_ROW ? rows * times : LONG_ROW / 8));
+        return from_pairs(load(pairs));
     }
 };
 
