@@ -36,13 +36,16 @@ class FlatFading(Impairment):
         self.coherence = None if coherence is None else checks.integer("coherence", coherence)
         self.returns_state = checks.flag("returns_state", returns_state)
 
+    def _white(self, like: tf.Tensor) -> tf.Tensor:
+        return white_noise(like, self.seed_generator)
+
     def _shaped(self, white: tf.Tensor) -> tf.Tensor:
         return white
 
     def _gains(self, leading: list[Any], n: Any, dtype: tf.DType) -> tf.Tensor:
         """`[*leading, n]`, or `[*leading, 1]` if they stand still."""
         blocks = 1 if self.coherence is None else -(-n // self.coherence)
-        h = self._shaped(white_noise(tf.zeros([*leading, blocks], dtype), self.seed_generator))
+        h = self._shaped(self._white(tf.zeros([*leading, blocks], dtype)))
         return h if self.coherence in (None, 1) else repeated(h, self.coherence, -1)[..., :n]
 
     def call(self, x: tf.Tensor) -> tf.Tensor | WithSideValues:

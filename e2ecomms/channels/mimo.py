@@ -9,6 +9,7 @@ from ..core import checks
 from ..core.layer import register
 from ..core.tensors import as_complex, shape_of
 from ..core.types import WithSideValues
+from .additive import native_white_noise
 from .antennas import checked_correlation, correlated, matrix_product, on_antennas
 from .fading import FlatFading
 
@@ -35,6 +36,8 @@ class MIMOFading(FlatFading):
             :math:`\rho` stands for the exponential model :math:`R_{ij} = \rho^{|i - j|}`.
         rx_correlation: :math:`R_\mathrm{rx}`, likewise.
         seed: Fixes the sequence of draws.
+        native: Whether C++ kernels may draw and apply the gains. The draws are the same, to
+            rounding.
 
     Call arguments:
         x: A real or complex signal, `[..., num_tx, n]`, as `SplitAntennas` gives it.
@@ -49,6 +52,8 @@ class MIMOFading(FlatFading):
         (TensorShape([10, 4, 5]), TensorShape([10, 4, 2, 5]))
     """
 
+    _added = ("native",)
+
     def __init__(
         self,
         num_tx: int,
@@ -59,6 +64,7 @@ class MIMOFading(FlatFading):
         tx_correlation: ArrayLike = 0.0,
         rx_correlation: ArrayLike = 0.0,
         seed: int | None = None,
+        native: bool = True,
         **kwargs: Any,
     ) -> None:
         super().__init__(coherence, returns_state=returns_state, seed=seed, **kwargs)
@@ -66,6 +72,12 @@ class MIMOFading(FlatFading):
         self.num_rx = checks.integer("num_rx", num_rx)
         self.tx_correlation = checked_correlation("tx_correlation", tx_correlation, self.num_tx)
         self.rx_correlation = checked_correlation("rx_correlation", rx_correlation, self.num_rx)
+        self.native = checks.flag("native", native)
+
+    def _white(self, like: tf.Tensor) -> tf.Tensor:
+        return (
+            native_white_noise(like, self.seed_generator) if self.native else super()._white(like)
+        )
 
     def _shaped(self, white: tf.Tensor) -> tf.Tensor:
         return correlated(white, self.tx_correlation, self.rx_correlation)
@@ -74,5 +86,5 @@ class MIMOFading(FlatFading):
         x = on_antennas(as_complex(self._signal(x)), self.num_tx)
         *leading, _, n = shape_of(x)
         h = self._gains([*leading, self.num_rx, self.num_tx], n, x.dtype)
-        y = matrix_product(h, x)
+        y = matrix_product(h, x, self.native)
         return (y, {"h": h}) if self.returns_state else y

@@ -82,6 +82,7 @@ class Multipath(SelectiveFading):
         domain: `"time"` acts on samples, which with a `frame` an `OFDMModulator` must have made.
             `"frequency"` acts on the grid of the `frame`, one OFDM symbol after another.
         seed: Fixes the sequence of draws.
+        native: Whether a C++ kernel may apply the matrices on the grid.
 
     Call arguments:
         x: A real or complex signal, `[..., n]`, or `[..., tx, n]` with antennas.
@@ -97,7 +98,7 @@ class Multipath(SelectiveFading):
         array([2.+0.j, 0.+1.j, 4.+0.j], dtype=complex64)
     """
 
-    _added = ("delays", "domain")
+    _added = ("delays", "domain", "native")
 
     def __init__(
         self,
@@ -110,10 +111,16 @@ class Multipath(SelectiveFading):
         frame: OFDMFrame | None = None,
         domain: str = "time",
         seed: int | None = None,
+        native: bool = True,
         **kwargs: Any,
     ) -> None:
         super().__init__(
-            returns_state=returns_state, frame=frame, domain=domain, seed=seed, **kwargs
+            returns_state=returns_state,
+            frame=frame,
+            domain=domain,
+            seed=seed,
+            native=native,
+            **kwargs,
         )
         if (taps is None) == (powers is None):
             given = "neither" if taps is None else "both"
@@ -147,7 +154,7 @@ class Multipath(SelectiveFading):
             responses = for_all_antennas(path_responses(delays, self._some_frame(), x.dtype))
             state["h"] = repeated((taps[..., tf.newaxis, :] @ responses)[..., 0, :], rows, -2)
         if on_grid:
-            y = matrix_product(state["h"], x)
+            y = matrix_product(state["h"], x, self.native)
         else:
             y, paths = self._on_samples(x, taps, delays)
             state = paths | state
@@ -160,7 +167,8 @@ class Multipath(SelectiveFading):
             last = taps.shape[-1] - 1
             present = np.flatnonzero(self._gains.reshape(-1, last + 1).any(0)).tolist()
             echoes = [
-                pad_last(matrix_product(taps[..., d : d + 1], x), d, last - d) for d in present
+                pad_last(matrix_product(taps[..., d : d + 1], x, False), d, last - d)
+                for d in present
             ]
             y = tf.add_n(echoes)
             return y if self.padding == "full" else y[..., : shape_of(x)[-1]], {"taps": taps}

@@ -27,10 +27,12 @@ class SelectiveFading(Impairment):
         frame: OFDMFrame | None,
         domain: str,
         seed: int | None,
+        native: bool,
         **kwargs: Any,
     ) -> None:
         super().__init__(seed=seed, **kwargs)
         self.returns_state = checks.flag("returns_state", returns_state)
+        self.native = checks.flag("native", native)
         self.frame = None if frame is None else checks.instance("frame", frame, OFDMFrame)
         self.domain = checks.choice("domain", domain, ("time", "frequency"))
         if domain == "frequency" and frame is None:

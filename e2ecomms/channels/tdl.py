@@ -65,6 +65,7 @@ class TDL(SelectiveFading):
         tx_correlation: That of each Rayleigh path across the antennas, as in `MIMOFading`.
         rx_correlation: Likewise.
         seed: Fixes the sequence of draws.
+        native: Whether a C++ kernel may apply the matrices on the grid.
 
     Call arguments:
         x: A real or complex signal, `[..., n]`, or `[..., tx, n]` with antennas.
@@ -84,7 +85,15 @@ class TDL(SelectiveFading):
         array([1., 1., 1.], dtype=float32)
     """
 
-    _added = ("domain", "normalize", "num_tx", "num_rx", "tx_correlation", "rx_correlation")
+    _added = (
+        "domain",
+        "normalize",
+        "num_tx",
+        "num_rx",
+        "tx_correlation",
+        "rx_correlation",
+        "native",
+    )
 
     def __init__(
         self,
@@ -103,10 +112,16 @@ class TDL(SelectiveFading):
         tx_correlation: ArrayLike = 0.0,
         rx_correlation: ArrayLike = 0.0,
         seed: int | None = None,
+        native: bool = True,
         **kwargs: Any,
     ) -> None:
         super().__init__(
-            returns_state=returns_state, frame=frame, domain=domain, seed=seed, **kwargs
+            returns_state=returns_state,
+            frame=frame,
+            domain=domain,
+            seed=seed,
+            native=native,
+            **kwargs,
         )
         self.profile = checked_profile(profile)
         self.sample_rate = (
@@ -201,7 +216,7 @@ class TDL(SelectiveFading):
         h = merge_last(tf.matmul(for_all_antennas(waves), spectra, transpose_a=True))
         if self.normalize:
             h = scaled(h, _inverse_rms(_mean_gain(h)))
-        return matrix_product(h, x), {"h": h}
+        return matrix_product(h, x, self.native), {"h": h}
 
     def _on_samples(self, x: tf.Tensor, delays: tf.Tensor) -> WithSideValues:
         moves = bool(np.any(self.max_doppler))

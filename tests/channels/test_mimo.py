@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import tensorflow as tf
 
 import e2ecomms as e2e
 
@@ -12,6 +13,20 @@ def test_the_output_is_the_matrix_times_the_input(coherence, distinct):
     assert h.shape == (4, 3, 2, 5 if coherence else 1)
     assert len(np.unique(h)) == 4 * 3 * 2 * distinct
     np.testing.assert_allclose(y, np.einsum("brtn,btn->brn", h, x), atol=1e-5)
+
+
+@pytest.mark.parametrize("shape", [(3, 37), (2, 0, 3, 5), (70, 3, 200)])
+def test_the_kernels_give_the_definition_s_draws_output_and_gradient(instruction_set, shape):
+    x = tf.constant(np.random.default_rng(1).normal(size=(*shape, 2)) @ [1, 1j], tf.complex64)
+
+    def run(native):
+        with tf.GradientTape() as tape:
+            tape.watch(x)
+            y, state = e2e.MIMOFading(3, 2, True, seed=1, native=native)(x)
+        return y, state["h"], tape.gradient(y, x, y)
+
+    for found, expected in zip(run(True), run(False), strict=True):
+        np.testing.assert_allclose(found, expected, atol=2e-4)
 
 
 def test_the_covariance_is_the_kronecker_product_also_after_saving():

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from ...core.native import Kernel, empty, threads
+from ...core.native import Kernel, as_floats, empty, threads
 
 KERNEL = Kernel(
     __file__,
@@ -44,10 +44,10 @@ def equalize(
     moments = None if table is None else _moments(table, prior)
     KERNEL(
         "equalize",
-        *(y.view(np.float32), h.view(np.float32), no, moments, examples, rx, tx, n, h.shape[3]),
-        *(*no.shape[1:], prior is None, threads(), x.view(np.float32), variance),
+        *(as_floats(y), as_floats(h), no, moments, examples, rx, tx, n, h.shape[3]),
+        *(*no.shape[1:], prior is None, threads(), as_floats(x), variance),
     )
-    if not np.isfinite(x.view(np.float32)).all():
+    if not np.isfinite(as_floats(x)).all():
         for name, value in (("y", y), ("h", h)):
             if not (is_finite := np.isfinite(value)).all():
                 raise ValueError(f"`{name}` must be finite, got {value[~is_finite][0]}.")
