@@ -10,6 +10,7 @@ import pytest
 import e2ecomms as e2e
 from e2ecomms.radio import framing
 from e2ecomms.radio.worker.driver import Driver
+from e2ecomms.radio.worker.emulator import air as emulated_air
 
 IDEAL = {"echoes_db": (), "saturation_dbm": 100, "converter_bits": 16, "clock_ppm": 0}
 
@@ -158,6 +159,32 @@ def test_amplifier_follows_rapp_and_the_converter_clips(emulate):
     np.testing.assert_allclose(y.imag * 8, np.rint(y.imag * 8), atol=1e-5)
 
 
+@pytest.mark.parametrize(("lo", "share"), [(0.0, 0.1), (0.15, 0.1), (-0.3, 0)])
+def test_the_image_is_mirrored_about_the_lo_unless_that_leaves_the_band(lo, share):
+    settings = dataclasses.asdict(e2e.EmulatedRadio(**IDEAL, image_rejection_db=20))
+    del settings["devices"]
+    air = emulated_air.Air(**{**settings, "seed": [1]})
+    path = emulated_air.Path(air.new_clock(), "TX/RX", lo=100e6 + 1e6 * lo, gain=74)
+    air.emit(0.5 * np.exp(2j * np.pi * 0.1 * np.arange(1000)).astype(np.complex64), 0.0, path)
+    spectrum = np.abs(np.fft.fft(air.emissions[-1].samples)) / 500
+    assert spectrum[[100, round(1000 * (2 * lo - 0.1))]] == pytest.approx([1, share], abs=1e-3)
+
+
+def test_phase_noise_has_its_deviation_and_corner(emulate):
+    uhd = emulate(**IDEAL, path_loss_db=10, phase_noise_deg=3)
+    y = through(uhd, np.ones(100_000), rate=10e6)
+    phase = np.angle(y / y.mean(), deg=True)
+    # Some 3000 independent stretches give the deviation to 1 %, and the correlation to 0.01.
+    assert phase.std() == pytest.approx(3, rel=0.04)
+    assert np.mean(phase[16:] * phase[:-16]) / phase.var() == pytest.approx(1 / np.e, abs=0.04)
+
+
+def test_impairments_that_are_off_leave_the_config_as_it_was():
+    assert not {"image_rejection_db", "phase_noise_deg"} & e2e.EmulatedRadio().get_config().keys()
+    radio = e2e.EmulatedRadio(image_rejection_db=0, phase_noise_deg=1)
+    assert e2e.EmulatedRadio.from_config(radio.get_config()) == radio != e2e.EmulatedRadio()
+
+
 def test_echoes_have_their_power_and_blocks_leave_no_seams(emulate, waveforms):
     uhd = emulate(**{**IDEAL, "echoes_db": (-6, -20), "path_loss_db": 10})
     x = waveforms(1, 2**14)[0]
@@ -171,7 +198,15 @@ def test_echoes_have_their_power_and_blocks_leave_no_seams(emulate, waveforms):
 
 @pytest.mark.parametrize(
     "bad",
-    [{"devices": 3}, {"faults": {"fire": 1}}, {"faults": 0.1}, {"echoes_db": -3}, {"delay": -1}],
+    [
+        {"devices": 3},
+        {"faults": {"fire": 1}},
+        {"faults": 0.1},
+        {"echoes_db": -3},
+        {"delay": -1},
+        {"image_rejection_db": -35},
+        {"phase_noise_deg": float("nan")},
+    ],
 )
 def test_bad_settings_are_named(bad):
     with pytest.raises((TypeError, ValueError), match=f"`{next(iter(bad))}` must"):

@@ -14,6 +14,7 @@ _THERMAL_DBM_PER_HZ = -174.0
 _FFT_SIZE = 1024
 _LEAKAGE = 10 ** (-40 / 20)  # Of the transmitter's LO, relative to full scale.
 _DC_REMOVAL_SAMPLES = 1024  # The time constant of the receiver's DC removal.
+_PLL_BANDWIDTH = 100e3  # In Hz: the corner of the phase noise's spectrum.
 _REACH = 8  # The interpolator has this many taps on each side.
 
 
@@ -94,6 +95,8 @@ class Air:
     converter_bits: int
     faults: dict[str, float]
     seed: list[int]
+    image_rejection_db: float | None = None
+    phase_noise_deg: float = 0.0
     usb: int = 3
     has_reference: bool = True  # Whether 10 MHz reach each device.
     rx_ports: tuple[str, ...] = ("TX/RX", "RX2")  # Those that have a cable or an antenna.
@@ -104,8 +107,8 @@ class Air:
         self.quiet = threading.Event()  # Clear while a burst is being handed over.
         self.quiet.set()
         # One generator for each use, so that the order of threads cannot change a result.
-        self.noise, self.tx_luck, self.rx_luck, self.setup = (
-            np.random.default_rng(seed) for seed in np.random.SeedSequence(self.seed).spawn(4)
+        self.noise, self.tx_luck, self.rx_luck, self.setup, self._jitter = (
+            np.random.default_rng(seed) for seed in np.random.SeedSequence(self.seed).spawn(5)
         )
         self._phase = self.setup.random()
         self._num_clocks = 0
@@ -122,17 +125,29 @@ class Air:
         return luck.random() < self.faults.get(fault, 0.0)
 
     def emit(self, samples: np.ndarray, start: float, path: Path) -> None:
-        """DAC, carrier leakage and amplifier: Rapp's model with smoothness 2."""
+        """DAC, mixer and amplifier: Rapp's model with smoothness 2."""
         x = quantise(samples, self.converter_bits)
         lo = (path.lo - path.frequency) / path.rate
         if abs(lo) < 0.5:  # Beyond that, the receiver's filter removes it.
+            if self.image_rejection_db is not None:
+                x += np.float32(10 ** (-self.image_rejection_db / 20)) * _image(x, lo)
             x += np.float32(_LEAKAGE) * _phasors(lo * np.arange(x.size))
+        if self.phase_noise_deg:  # That of both ends, since only the difference shows.
+            x *= _phasors(self.phase_noise_deg / 360 * self._pll_noise(x.size, path.rate))
         gain = 10 ** ((path.gain + _FULL_SCALE_DBM_AT_NO_GAIN) / 20)
         drive = (x.real**2 + x.imag**2) * np.float32(gain**2 / 10 ** (self.saturation_dbm / 10))
         x *= np.float32(gain) / np.sqrt(np.sqrt(1 + drive**2))
         if path.polls_to_lock:  # The oscillator is still somewhere else.
             x[:] = 0
         self.emissions = [*self.emissions[-3:], Emission(start, dataclasses.replace(path), x)]
+
+    def _pll_noise(self, count: int, rate: float) -> np.ndarray:
+        """First-order autoregressive noise of unit variance."""
+        pole = math.exp(-math.tau * _PLL_BANDWIDTH / rate)
+        # Long enough that the end, which the FFT wraps around, has died away at the start.
+        size = 1 << (count + math.ceil(2 * rate / _PLL_BANDWIDTH)).bit_length()
+        response = math.sqrt(1 - pole**2) / (1 - pole * _phasors(-np.fft.rfftfreq(size)))
+        return np.fft.irfft(np.fft.rfft(self._jitter.standard_normal(size)) * response)[:count]
 
     def listen(self, tick: int, count: int, path: Path) -> np.ndarray:
         """The receiver's samples from its `tick` on. 0 dBm is full scale at a gain of 0 dB."""
@@ -186,6 +201,13 @@ class Air:
 
 def _phasors(cycles: np.ndarray) -> np.ndarray:
     return np.exp(2j * np.pi * cycles).astype(np.complex64)
+
+
+def _image(x: np.ndarray, lo: float) -> np.ndarray:
+    """`x` mirrored about `lo` cycles per sample, without what that moves out of the band."""
+    if lo:
+        x = np.fft.ifft(np.fft.fft(x) * (abs(2 * lo - np.fft.fftfreq(x.size)) < 0.5))
+    return x.conj().astype(np.complex64) * _phasors(2 * lo * np.arange(x.size))
 
 
 def _padded(samples: np.ndarray, begin: int, end: int) -> np.ndarray:
