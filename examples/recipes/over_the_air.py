@@ -27,11 +27,21 @@ TARGET_BER = 1e-3
 
 
 class Air(keras.layers.Layer):
-    """From symbols to equalised symbols and their noise, by way of OFDM and the radios."""
+    """From symbols to equalised symbols and their noise, by way of OFDM and the radios.
 
-    def __init__(self, radio: e2e.USRPChannel, frame: e2e.OFDMFrame = FRAME) -> None:
-        super().__init__()
-        self.frame, self.radio, self.noise = frame, radio, e2e.AWGN()
+    With `spread`, a DFT comes before each OFDM symbol, as in SC-FDMA. The frame's data must then
+    fill whole OFDM symbols. The files of a set-up begin with its `name`.
+    """
+
+    def __init__(
+        self,
+        radio: e2e.USRPChannel,
+        frame: e2e.OFDMFrame = FRAME,
+        spread: bool = False,
+        name: str = "air",
+    ) -> None:
+        super().__init__(name=name)
+        self.frame, self.radio, self.spread, self.noise = frame, radio, spread, e2e.AWGN()
         kinds = e2e.PilotInserter, e2e.OFDMModulator, e2e.PreambleInserter
         self.sending = [kind(frame) for kind in kinds]
         self.find, self.demodulate = e2e.Synchronizer(frame), e2e.OFDMDemodulator(frame)
@@ -43,16 +53,24 @@ class Air(keras.layers.Layer):
         count, size = tf.size(x), self.frame.num_data
         places = tf.reshape(tf.range(-(-count // size) * size) % count, [-1, size])
         signal = tf.gather(tf.reshape(x, [-1]), places)
+        width = len(self.frame.frequencies)
+        if self.spread:
+            signal = tf.signal.fft(tf.reshape(signal, [-1, width])) / width**0.5
+            signal = tf.reshape(signal, [-1, size])
         for layer in self.sending:
             signal = layer(signal)
         y = self.radio(signal)
         # Back to the power that was sent, so that `no` is the added noise on a subcarrier.
-        used = len(self.frame.frequencies) / self.frame.fft_size
+        used = width / self.frame.fft_size
         y *= tf.cast(tf.sqrt(used / tf.reduce_mean(tf.abs(y) ** 2)), y.dtype)
         y, _ = self.find(self.noise(y, no))
         y, side = self.estimate(self.demodulate(y))
         y, side = self.equalize(y, **side)
-        y, no = (tf.reshape(tf.reshape(v, [-1])[:count], tf.shape(x)) for v in (y, side["no"]))
+        no = side["no"]
+        if self.spread:  # The inverse DFT shares out the noise of all subcarriers.
+            y = tf.signal.ifft(tf.reshape(y, [-1, width])) * width**0.5
+            no = tf.repeat(tf.reduce_mean(tf.reshape(no, [-1, width]), -1), width)
+        y, no = (tf.reshape(tf.reshape(v, [-1])[:count], tf.shape(x)) for v in (y, no))
         return tf.ensure_shape(y, x.shape), {"no": tf.ensure_shape(no, x.shape)}
 
 
@@ -141,18 +159,17 @@ def alternate(
     return trainer
 
 
-def train(args: argparse.Namespace, air: Air, m: int, learned: bool) -> tuple:
+def train(args: argparse.Namespace, air: Air, m: int, ebno_db: float, learned: bool) -> tuple:
     """Points and a demapper for them. QAM's demapper gets as many steps on recordings."""
     points = e2e.Constellation.apsk(m, trainable=True) if learned else e2e.Constellation.qam(m)
     demapper = e2e.NeuralDemapper(m, units=(64, 64, 64))
     both = e2e.Link(e2e.Mapper(points), [], demapper, num_bits=m)
     both.build()
-    name = f"air-m{m}-{'learned' if learned else 'qam'}{'-quick' * args.quick}"
+    name = f"{air.name}-m{m}-{'learned' if learned else 'qam'}{'-quick' * args.quick}"
     path, backup = (common.output(args, name + end) for end in (".weights.h5", "-checkpoint"))
     if path.exists():
         both.load_weights(path)
         return points, demapper
-    ebno_db = TRAINING_EBNO_DB[m] + (0 if learned else 0.5)
     frames, steps = (1, 1) if args.quick else (100, 4000)
     if not args.quick:
         fit_demapper(demapper, record(air, points, ebno_db, frames), steps, 1e-2)
@@ -165,10 +182,11 @@ def train(args: argparse.Namespace, air: Air, m: int, learned: bool) -> tuple:
 
 
 def error_rates(
-    args: argparse.Namespace, air: Air, label: str, parts: tuple, start: float
+    args: argparse.Namespace, air: Air, label: str, parts: tuple, start: float, step: float = 0.2
 ) -> e2e.ErrorRates:
-    """A curve with IDD, over the Eb/N0 that the EVM shows."""
+    """A curve with IDD over the Eb/N0 that the EVM shows. One over the added noise is saved."""
     points, demapper, code, shuffle = parts
+    name = f"{air.name}-m{points.m}-{common.file_name(label)}"
 
     def measured(ebno_db: float) -> float:
         bits, y, _ = record(air, points, ebno_db, 1 if args.quick else 32)
@@ -180,21 +198,22 @@ def error_rates(
         transmitter = [e2e.LDPCEncoder(code), shuffle, e2e.Mapper(points)]
         link = e2e.Link(transmitter, air, receiver, num_bits=code.k)
         limits = {"errors": 100, "target_ber": 0.7 * TARGET_BER, "max_blocks": 3840}
-        rates = common.waterfall(args, link, label, start, step=0.2, batch_size=192, **limits)
+        rates = common.waterfall(args, link, label, start, step=step, batch_size=192, **limits)
+        rates.save(common.curve_path(args, f"{name}-added-noise"))
         run = rates.blocks > 0
         counts = {name: getattr(rates, name)[run] for name in common.COUNTS}
         axis = [measured(ebno_db) for ebno_db in rates.ebno_db[run]]
         return e2e.ErrorRates(axis, **counts, num_bits=code.k, label=label)
 
-    rates = common.stored(args, f"air-m{points.m}-{common.file_name(label)}", measure)
+    rates = common.stored(args, name, measure)
     found = common.threshold(rates, ber=TARGET_BER)
-    print(f"m = {points.m}, {label}: BER {TARGET_BER:g} at {found}", flush=True)
+    print(f"{name}: BER {TARGET_BER:g} at {found}", flush=True)
     return rates
 
 
 def experiment(args: argparse.Namespace, air: Air, m: int, axes: np.ndarray) -> None:
     keras.utils.set_random_seed(args.seed)
-    points, demapper = train(args, air, m, learned=True)
+    points, demapper = train(args, air, m, TRAINING_EBNO_DB[m], learned=True)
     start, wifi = TRAINING_EBNO_DB[m] - 0.8, (WIFI, e2e.Interleaver.random(WIFI.n, seed=1))
     samples = record(air, points, TRAINING_EBNO_DB[m], 1 if args.quick else 20)
     exit_curves = {"learned link": e2e.exit_curve(demapper, samples=samples, seed=args.seed)}
@@ -206,11 +225,12 @@ def experiment(args: argparse.Namespace, air: Air, m: int, axes: np.ndarray) -> 
 
     systems = {"learned link, own code": ((points, demapper, code, shuffle), start - 0.4)}
     if not args.quick:
-        qam, qam_demapper = train(args, air, m, learned=False)
-        later = start + 0.1 * (m - 2)
+        qam, qam_demapper = train(args, air, m, TRAINING_EBNO_DB[m] + 0.5, learned=False)
+        apsk, later = e2e.Constellation.apsk(m), start + 0.1 * (m - 2)
         systems = {
             "QAM, Gaussian demapper": ((qam, e2e.Demapper(qam), *wifi), later),
             "QAM, learned demapper": ((qam, qam_demapper, *wifi), later),
+            "APSK, Gaussian demapper": ((apsk, e2e.Demapper(apsk), *wifi), start),
             "learned link": ((points, demapper, *wifi), start),
             **systems,
             "learned points, Gaussian demapper": ((points, e2e.Demapper(points), *wifi), start),
