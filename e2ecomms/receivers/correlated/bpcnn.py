@@ -1,13 +1,13 @@
 """The iterative BP-CNN decoder of Liang et al."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import keras
 import numpy as np
 import tensorflow as tf
 
-from ...codes.ldpc import BPDecoder, LDPCCode
+from ...codes.ldpc import BPDecoder, BPState, LDPCCode
 from ...core import checks
 from ...core.layer import Brick, register
 from ...core.settings import Forwarded
@@ -18,6 +18,7 @@ from ...core.types import NoiseVariance, TensorLike
 from .calibration import MOST_LEVELS, Calibration
 from .denoiser import CNNDenoiser
 from .inputs import samples_and_no
+from .whiteness import is_white
 
 _PRESETS = {"large": CNNDenoiser.large, "small": CNNDenoiser.small}
 _FEWEST_WORDS = 8  # For a noise level to be calibrated.
@@ -49,6 +50,43 @@ def _of_the_same_kind(denoiser: keras.layers.Layer) -> keras.layers.Layer:
     return type(denoiser).from_config(denoiser.get_config())
 
 
+def _checked_iterations(iterations: Any, rounds: int) -> int | tuple[int, ...]:
+    if not isinstance(iterations, list | tuple) and np.ndim(iterations) == 0:
+        return checks.integer("iterations", iterations)
+    if len(iterations) != rounds + 1:
+        raise ValueError(
+            f"`iterations` as a list must have one number for each of the `rounds + 1` = "
+            f"{rounds + 1} runs of BP, got {len(iterations)}."
+        )
+    return tuple(checks.integer("iterations", count) for count in iterations)
+
+
+def _enough_of(chosen: dict[float, tf.Tensor]) -> dict[float, np.ndarray]:
+    """The chosen rows, by rising `no`, of the levels that have enough. If none is chosen, all."""
+    rows = {no: np.flatnonzero(chosen[no]) for no in sorted(chosen)}
+    if not any(map(len, rows.values())):
+        rows = {no: np.arange(len(chosen[no])) for no in rows}
+    enough = min(_FEWEST_WORDS, max(map(len, rows.values())))
+    return {no: found for no, found in rows.items() if len(found) >= enough}
+
+
+class _Words(NamedTuple):
+    """Words on their way through the rounds, with a row for each."""
+
+    y: tf.Tensor
+    no: tf.Tensor
+    llr: tf.Tensor  # What the last run of BP was given,
+    state: BPState  # and where it ended.
+
+    def take(self, rows: tf.Tensor) -> "_Words":
+        return tf.nest.map_structure(lambda x: tf.gather(x, rows), self)
+
+    @property
+    def noise(self) -> tf.Tensor:
+        """What is left of `y` without the hard decisions."""
+        return self.y - 1 + 2 * tf.cast(self.state.codeword > 0, self.y.dtype)
+
+
 @register
 class BPCNNDecoder(Brick):
     r"""Decode BPSK in correlated noise, with a network that estimates the noise between BP runs.
@@ -60,17 +98,23 @@ class BPCNNDecoder(Brick):
     :math:`h` is the density of the residual noise in :math:`v`. `calibrate` measures it, and it is
     saved with the weights. A `BPCNN` link trains the network and calibrates.
 
+    In white Gaussian noise the network has nothing to find, and a restart only loses what BP had
+    reached. With `keep_messages`, a word for which :math:`y - \hat s` passes the Ljung-Box test
+    for whiteness goes on from its LLRs and messages, as in one long run of BP.
+
     Args:
         code: The `LDPCCode`.
         denoiser: `"large"` or `"small"` for the paper's `CNNDenoiser`s, a Keras layer or model, or
             a list with one for each round. It maps `[batch, n]` to the same shape. One whose input
             is declared as `[batch, n, 1]`, as by a `Conv1D`, is given that.
-        iterations: The limit on flooding sum-product iterations in each of the `rounds + 1` runs.
+        iterations: The limit on flooding sum-product iterations in each of the `rounds + 1` runs,
+            or a list with one for each run.
         rounds: How many times the noise is estimated.
         shared: Whether all rounds use one network, if `denoiser` is not a list. If not, later
             rounds get new networks of the same kind. Each round has its own calibration.
         residual: `"gaussian"` takes :math:`h` as Gaussian with the measured power, and
             `"empirical"` takes the measured histogram.
+        keep_messages: Whether BP goes on, and ignores the network, for words whose noise is white.
         early_stop: Whether decoding ends for a word once its syndrome is zero. Without it every
             word goes through every round and iteration, as in the paper.
         returns: `"info"` for the `k` information bits, `"codeword"` for the `n` transmitted bits.
@@ -91,21 +135,22 @@ class BPCNNDecoder(Brick):
         TensorShape([5, 432])
     """
 
-    iterations = Forwarded(lambda self: self.bp)
     early_stop = Forwarded(lambda self: self.bp)
     returns = Forwarded(lambda self: self.bp)
     native = Forwarded(lambda self: self.bp)
     _read_only = ("code", "rounds", "shared")
+    _added = ("keep_messages",)
 
     def __init__(
         self,
         code: LDPCCode,
         denoiser: str | keras.layers.Layer | Sequence[keras.layers.Layer] = "large",
-        iterations: int = 25,
+        iterations: int | Sequence[int] = 25,
         rounds: int = 1,
         *,
         shared: bool = True,
         residual: str = "gaussian",
+        keep_messages: bool = False,
         early_stop: bool = True,
         returns: str = "info",
         no: NoiseVariance | None = None,
@@ -113,16 +158,18 @@ class BPCNNDecoder(Brick):
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
+        self.rounds = checks.integer("rounds", rounds)
+        self.iterations = _checked_iterations(iterations, self.rounds)
         self.bp = BPDecoder(
             code,
-            iterations,
+            int(np.max(self.iterations)),
             early_stop=early_stop,
             returns=returns,
             native=native,
             dtype=self.dtype,
         )
         self.code = code
-        self.rounds = checks.integer("rounds", rounds)
+        self.keep_messages = checks.flag("keep_messages", keep_messages)
         self.shared = checks.flag("shared", shared) and not isinstance(denoiser, list | tuple)
         self.residual = checks.choice("residual", residual, ("gaussian", "empirical"))
         self.no = checked_no(no)
@@ -175,10 +222,26 @@ class BPCNNDecoder(Brick):
             return tf.cast(tf.where(~done)[:, 0], tf.int32)
         return tf.range(shape_of(done)[0])
 
-    def _estimate(
-        self, index: int, y: tf.Tensor, codeword: tf.Tensor, training: bool | None
-    ) -> tf.Tensor:
-        return self._denoise(index, y - 1 + 2 * tf.cast(codeword > 0, y.dtype), training)
+    def _run(self, run: int, llr: tf.Tensor, messages: tf.Tensor | None = None) -> BPState:
+        limit = self.iterations if isinstance(self.iterations, int) else self.iterations[run]
+        return self.bp.resume(llr, messages, limit)
+
+    def _first_run(self, y: tf.Tensor, no: tf.Tensor) -> _Words:
+        llr = -4 * y / no
+        return _Words(y, no, llr, self._run(0, llr))
+
+    def _keeps_messages(self, words: _Words) -> tf.Tensor:
+        if not self.keep_messages:
+            return tf.zeros_like(words.state.done)
+        return is_white(words.noise * tf.math.rsqrt(words.no))
+
+    def _next_run(self, index: int, words: _Words, estimate: tf.Tensor, keeps: tf.Tensor) -> _Words:
+        """The run of BP that ends round `index`."""
+        llr, messages = self.calibrations[index](words.y - estimate, words.no), None
+        if self.keep_messages:
+            llr = tf.where(keeps[:, tf.newaxis], words.llr, llr)
+            messages = words.state.messages * tf.cast(keeps[:, tf.newaxis], llr.dtype)
+        return words._replace(llr=llr, state=self._run(index + 1, llr, messages))
 
     def trace(
         self, y: TensorLike, no: NoiseVariance | None = None, training: bool | None = None
@@ -188,27 +251,29 @@ class BPCNNDecoder(Brick):
         Returns:
             The LLRs, and `(rows, estimate, wanted)` for each round. `rows` numbers the blocks of
             the flattened batch that the network saw, and `estimate` is its `[len(rows), n]`
-            output. `wanted` is false for those among them that were already decoded.
+            output. `wanted` is false for those among them that were already decoded, or that keep
+            their messages.
         """
         like, y, no = self._rows(y, no)
         output = "info" if self.returns == "info" else "codeword"
-        state = self.bp.resume(-4 * y / no)
-        llr, rows, done = getattr(state, output), tf.range(shape_of(y)[0]), state.done
+        words = self._first_run(y, no)
+        llr, rows, done = getattr(words.state, output), tf.range(shape_of(y)[0]), words.state.done
         rounds = []
-        for index, calibration in enumerate(self.calibrations):
+        for index in range(self.rounds):
             keep = self._unfinished(done)
             # One row stays even if it is done, since oneDNN's convolutions fail on an empty batch.
             spare = tf.range(tf.minimum(tf.size(done), 1) - tf.minimum(tf.size(keep), 1))
             keep = keep if in_xla() else tf.concat([keep, spare], 0)
-            rows, y, no, done, codeword = (
-                tf.gather(x, keep) for x in (rows, y, no, done & self.early_stop, state.codeword)
-            )
-            estimate = self._estimate(index, y, codeword, training)
-            rounds.append((rows, estimate, ~done))
-            state = self.bp.resume(calibration(y - estimate, no))
-            newest = tf.where(done[:, tf.newaxis], tf.gather(llr, rows), getattr(state, output))
+            rows, done = tf.gather(rows, keep), tf.gather(done & self.early_stop, keep)
+            words = words.take(keep)
+            estimate = self._denoise(index, words.noise, training)
+            keeps = self._keeps_messages(words)
+            rounds.append((rows, estimate, ~done & ~keeps))
+            words = self._next_run(index, words, estimate, keeps)
+            found = getattr(words.state, output)
+            newest = tf.where(done[:, tf.newaxis], tf.gather(llr, rows), found)
             llr = tf.tensor_scatter_nd_update(llr, rows[:, tf.newaxis], newest)
-            done |= state.done
+            done |= words.state.done
         return from_rows(llr, like), rounds
 
     def call(
@@ -230,30 +295,24 @@ class BPCNNDecoder(Brick):
         levels = {}
         for x, y, no in measurements:
             no, x = checks.positive("no", no), as_real("x", x, self.dtype)
-            like, y, _ = self._rows(y, no)
+            like, y, variance = self._rows(y, no)
             if x.shape != like.shape:
                 raise ValueError(f"`x` must have the shape of `y`, {like.shape}, got {x.shape}.")
             if no in levels:
                 raise ValueError(f"`measurements` must differ in `no`, got {no} twice.")
-            levels[no] = as_rows(x), y, -4 * y / no
+            levels[no] = as_rows(x), self._first_run(y, variance)
         for index, calibration in enumerate(self.calibrations):
-            states = {no: self.bp.resume(levels[no][2]) for no in sorted(levels)}
-            keep = {no: self._unfinished(state.done) for no, state in states.items()}
-            if not any(map(len, keep.values())):
-                keep = {no: tf.range(len(state.done)) for no, state in states.items()}
-            enough = min(_FEWEST_WORDS, max(map(len, keep.values())))
-            keep = {no: rows for no, rows in keep.items() if len(rows) >= enough}
-            denoised = {}
-            for no, rows in keep.items():
-                x, y, codeword = (
-                    tf.gather(t, rows) for t in (*levels[no][:2], states[no].codeword)
-                )
-                denoised[no] = x, y, y - self._estimate(index, y, codeword, training=False)
-            calibration.measure([(no, np.asarray(v - x)) for no, (x, _, v) in denoised.items()])
-            levels = {
-                no: (x, y, calibration(v, tf.constant(no, self.dtype)))
-                for no, (x, y, v) in denoised.items()
-            }
+            unfinished = {no: ~(w.state.done & self.early_stop) for no, (_, w) in levels.items()}
+            reached = {}
+            for no, rows in _enough_of(unfinished).items():
+                x, words = tf.gather(levels[no][0], rows), levels[no][1].take(rows)
+                estimate = self._denoise(index, words.noise, training=False)
+                reached[no] = words, estimate, self._keeps_messages(words), x
+            residuals = {no: np.asarray(w.y - e - x) for no, (w, e, _, x) in reached.items()}
+            used = _enough_of({no: ~keeps for no, (_, _, keeps, _) in reached.items()})
+            calibration.measure([(no, residuals[no][rows]) for no, rows in used.items()])
+            if index + 1 < self.rounds:
+                levels = {no: (x, self._next_run(index, *at)) for no, (*at, x) in reached.items()}
 
     def compute_output_shape(self, y_shape: tuple) -> tuple:
         return self.bp.compute_output_shape(y_shape)

@@ -5,6 +5,7 @@ import tensorflow as tf
 
 import e2ecomms as e2e
 from e2ecomms.receivers.correlated.calibration import Calibration
+from e2ecomms.receivers.correlated.whiteness import is_white
 
 CODE = e2e.LDPCCode.wimax(576, "3/4A")
 
@@ -20,13 +21,17 @@ def received(no, blocks=12):
     return e2e.CorrelatedNoise(0.8, seed=1)(tf.ones([blocks, CODE.n]), no).numpy()
 
 
-def test_it_is_the_papers_loop_with_a_network_and_a_power_for_each_round():
+@pytest.mark.parametrize("iterations", [3, [1, 4, 2]])
+def test_it_is_the_papers_loop_with_a_network_and_a_power_for_each_round(iterations):
     networks, no, y = [smoother(), smoother((0.3, 0.3, 0.3))], 1.2, received(1.2)
-    decoder = e2e.BPCNNDecoder(CODE, networks, 3, 2, early_stop=False, returns="codeword")
+    decoder = e2e.BPCNNDecoder(CODE, networks, iterations, 2, early_stop=False, returns="codeword")
     decoder.calibrate([(np.ones_like(y), y, no)])
-    bp = e2e.BPDecoder(CODE, 3, early_stop=False, returns="codeword")
-    llr = bp(-4 * y / no)
-    for network in networks:
+    first, *later = (
+        e2e.BPDecoder(CODE, count, early_stop=False, returns="codeword")
+        for count in np.broadcast_to(iterations, 3)
+    )
+    llr = first(-4 * y / no)
+    for network, bp in zip(networks, later, strict=True):
         v = y - network(y - np.where(llr > 0, -1, 1)).numpy()
         llr = bp(-2 * v / np.mean((v - 1) ** 2))
     np.testing.assert_allclose(decoder(y, no), llr, rtol=1e-3, atol=1e-2)
@@ -41,6 +46,38 @@ def test_decoded_words_skip_the_network_and_no_word_depends_on_its_batch():
     np.testing.assert_allclose(llr[::2], e2e.BPDecoder(CODE, 5)(-40 * y[::2]), rtol=1e-4)
     for row in range(4):
         np.testing.assert_allclose(decoder(y[row], no[row]), llr[row], rtol=1e-3, atol=1e-2)
+
+
+def test_kept_messages_give_one_long_run_of_bp_in_white_noise_and_change_nothing_else():
+    no, correlated = 0.7, received(0.7, 6)
+    white = e2e.AWGN(seed=2)(tf.ones([6, CODE.n]), no).numpy()
+    y = np.concatenate([white, correlated])
+    keeping, restarting = (
+        e2e.BPCNNDecoder(CODE, smoother(), [2, 3, 4], 2, keep_messages=keeps, early_stop=False)
+        for keeps in (True, False)
+    )
+    keeping.calibrate([(np.ones_like(y), y, no)])  # The white words must not count.
+    restarting.calibrate([(np.ones_like(correlated), correlated, no)])
+    llr, rounds = keeping.trace(y, no)
+    plain = e2e.BPDecoder(CODE, 9, early_stop=False)(-4 * white / no)
+    np.testing.assert_allclose(llr, [*plain, *restarting(correlated, no)], rtol=1e-3, atol=1e-2)
+    assert [wanted.numpy().tolist() for *_, wanted in rounds] == [[False] * 6 + [True] * 6] * 2
+
+
+def test_the_whiteness_test_passes_white_noise_and_finds_correlation():
+    for eta in (0.0, 0.5, -0.5):
+        noise = e2e.CorrelatedNoise(eta, seed=1)(tf.zeros([300, 576]), 1.0)
+        assert np.all(is_white(noise) == (eta == 0))
+    assert np.all(is_white(tf.zeros([1, 576])))
+
+
+def test_the_iterations_of_each_run_are_live_and_saved():
+    decoder, y = e2e.BPCNNDecoder(CODE, smoother(), 5, keep_messages=True), received(1.2, 2)
+    decoder.iterations = [1, 2]
+    expected = e2e.BPCNNDecoder(CODE, smoother(), (1, 2))(y, 1.2)
+    np.testing.assert_array_equal(decoder(y, 1.2), expected)
+    copy = e2e.BPCNNDecoder.from_config(decoder.get_config())
+    assert (copy.iterations, copy.keep_messages) == ((1, 2), True)
 
 
 def test_gaussian_calibration_is_interpolated_in_db_and_scaled_beyond_its_ends():
@@ -92,6 +129,8 @@ def test_no_noise_gives_finite_llrs():
     [
         (lambda: e2e.BPCNNDecoder(CODE, "huge"), "`denoiser` must be one of 'large', 'small'"),
         (lambda: e2e.BPCNNDecoder(CODE, [smoother()], rounds=2), "each of the 2 `rounds`, got 1"),
+        (lambda: e2e.BPCNNDecoder(CODE, "small", [5, 5], 2), "= 3 runs of BP, got 2"),
+        (lambda: e2e.BPCNNDecoder(CODE, "small", [5, 0]), "`iterations` must be"),
         (lambda: e2e.BPCNNDecoder(CODE, keras.layers.Dense(3)), "`denoiser` must return the shape"),
         (lambda: e2e.BPCNNDecoder(CODE, "small")(np.ones(575), 1.0), "`y` must have 576 entries"),
         (lambda: e2e.BPCNNDecoder(CODE, "small").calibrate([]), "at least 1 and at most 16"),
