@@ -36,6 +36,7 @@ class IDDAutoencoder(Link):
     With `prior_information`, training leaves the decoder out and demaps once, with Gaussian priors
     in place of its feedback. A step then costs a small part of one through the loop. Such a `fit`
     decodes nothing, and so reports no metrics but the loss. Everything else still runs the loop.
+    Train a neural demapper on priors from 0 to 1, but points only on weak ones, of about 0.2.
 
     Args:
         code: An `LDPCCode` or a `LinearCode`. Its length must be a multiple of `m`.
@@ -65,6 +66,7 @@ class IDDAutoencoder(Link):
     Example:
         >>> code = e2e.LDPCCode.wifi(648, "1/2")
         >>> autoencoder = e2e.IDDAutoencoder(code, 4, prior_information=(0.0, 1.0))
+        >>> autoencoder.constellation.trainable = False  # Strong priors would mislead the points.
         >>> autoencoder.compile("adam")
         >>> history = autoencoder.fit(e2e.random_bits(8, code.k), steps_per_epoch=100, verbose=0)
         >>> history.history["loss"][0] < 0.4
