@@ -4,6 +4,7 @@ from .constellations import plot_constellation, plot_decision_regions
 from .curves import plot_error_rates
 from .exit_charts import plot_exit_chart, plot_exit_curves
 from .eye import plot_eye
+from .grid import plot_grid
 from .spectrum import plot_spectrum
 from .streams import plot_codebook, plot_offsets
 
@@ -15,6 +16,7 @@ __all__ = [
     "plot_exit_chart",
     "plot_exit_curves",
     "plot_eye",
+    "plot_grid",
     "plot_offsets",
     "plot_spectrum",
 ]

@@ -11,6 +11,7 @@ from ..channels.additive import AdditiveNoise
 from ..core.chain import innermost
 from ..core.errors import label, warn
 from ..core.foreign import last_activation
+from .ofdm_checks import ofdm_slips
 
 _METRICS_ON_PROBABILITIES = ("accuracy", "acc", "crossentropy", "ce", "bce")
 
@@ -72,6 +73,7 @@ def slips(link: Any, has_ebno: bool, llr: Any) -> Iterator[str]:
                 f"`code_rate` is the rate of the {label(step)} in the transmitter, which Eb counts "
                 "already. Leave it out, unless it stands for a second code that is not in the link."
             )
+    yield from ofdm_slips(steps)
     if activation := last_activation(llr):
         yield (
             f"The receiver ends in the activation {activation!r}, so its output is never negative. "

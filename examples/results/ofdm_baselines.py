@@ -18,6 +18,7 @@ MAX_DOPPLER = 35 * 3.5e9 / 299_792_458
 # With the decoder in the loop, its iterations are shared out among this many estimates.
 ROUNDS = 5
 PERFECT_CSI_DB = 4.5
+FRAMES = {"data-aided": 6000, "data-aided-loop": 4000}  # At each point, for the costly receivers.
 
 _EIGHT = {"pilot_symbols": [2, 11], "pilot_step": 12, "pilot_offset": 3, "staggered": True}
 PATTERNS: dict[str, dict] = {
@@ -122,11 +123,15 @@ def search() -> None:
 def curve(args: argparse.Namespace, receiver: str, pattern: str) -> e2e.ErrorRates:
     def measure() -> e2e.ErrorRates:
         link = make_link(receiver, pattern)
-        settings = {"seed": args.seed + 1000, "label": LABELS[receiver, pattern]}
-        if args.quick:
-            return e2e.simulate(link, [5.0], max_blocks=2, **settings)
-        precision = 0.04 if receiver == "data-aided-loop" else 0.03
-        return e2e.find_ebno(link, **TARGET, precision_db=precision, start_db=5, **settings).rates
+        points, frames = [5.0], 2
+        if not args.quick:
+            # A table reads its interval from the two points around the target.
+            near = e2e.find_ebno(link, **TARGET, precision_db=0.15, start_db=5, seed=args.seed)
+            points = [round(near.ebno_db + step, 2) for step in (-0.2, 0.2)]
+            frames = FRAMES.get(receiver, 12_000)
+        limits = {"min_block_errors": None, "max_blocks": frames}
+        label = LABELS[receiver, pattern]
+        return e2e.simulate(link, points, seed=args.seed + 1000, label=label, **limits)
 
     return common.stored(args, f"ofdm-{receiver}-{pattern}", measure)
 

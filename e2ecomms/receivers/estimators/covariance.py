@@ -208,8 +208,7 @@ def _multipath_root(channel: Multipath, frame: OFDMFrame) -> np.ndarray:
     taps: Any = channel.taps if powers is None else np.diag(np.sqrt(powers / powers.sum()))
     taps = np.atleast_2d(taps)
     taps = taps.reshape(len(taps), -1, taps.shape[-1])
-    given = getattr(channel, "delays", None)
-    delays = np.arange(taps.shape[-1]) if given is None else given
+    delays = np.arange(taps.shape[-1]) if channel.delays is None else channel.delays
     cycles = np.multiply.outer(delays, frame.frequencies) / frame.fft_size
     responses = (taps @ np.exp(-2j * np.pi * cycles)).reshape(-1, frame.num_subcarriers)
     return responses.T / (len(responses) if powers is None else 1) ** 0.5

@@ -1,8 +1,11 @@
 """Between subcarriers and time samples."""
 
+from typing import Any
+
 import numpy as np
 import tensorflow as tf
 
+from ...core import checks
 from ...core.layer import register
 from ...core.tensors import last_axis, merge_last, split_last
 from .frame import FrameLayer, OFDMFrame
@@ -67,6 +70,8 @@ class OFDMDemodulator(FrameLayer):
 
     Args:
         frame: An `OFDMFrame`. By default 50 of 64 subcarriers, and a cyclic prefix of 8.
+        accepts_interference: Says that echoes beyond the prefix are meant. A `Link` warns of them
+            otherwise.
 
     Call arguments:
         y: Time samples of any number of OFDM symbols (`rows`), `[..., rows * (fft_size + prefix)]`.
@@ -80,6 +85,14 @@ class OFDMDemodulator(FrameLayer):
         >>> np.allclose(y, np.arange(50), atol=1e-4)
         True
     """
+
+    _added = ("accepts_interference",)
+
+    def __init__(
+        self, frame: OFDMFrame | None = None, *, accepts_interference: bool = False, **kwargs: Any
+    ) -> None:
+        super().__init__(frame, **kwargs)
+        self.accepts_interference = checks.flag("accepts_interference", accepts_interference)
 
     def call(self, y: tf.Tensor) -> tf.Tensor:
         size = self.frame.fft_size

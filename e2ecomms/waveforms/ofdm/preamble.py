@@ -73,6 +73,11 @@ class Synchronizer(FrameLayer):
 
     optional_side_values = True  # It has acted on them itself.
 
+    @property
+    def early_samples(self) -> int:
+        """By how much each FFT window is early for the strongest path."""
+        return self.frame.prefix * 3 // 8
+
     def call(self, y: tf.Tensor) -> WithSideValues:
         frame, y = self.frame, self._samples("y", y)
         if not frame.preamble_symbols:
@@ -90,8 +95,8 @@ class Synchronizer(FrameLayer):
         fixed = tf.stop_gradient(rows)
         start, coarse = self._search(fixed, length - frame.num_samples + 1)
         offset, match = self._refine(_cut(fixed, start, head), coarse)
-        early = frame.prefix * 3 // 8
-        samples = _derotate(_cut(rows, start + head - early, frame.num_samples - head), offset)
+        first = start + head - self.early_samples
+        samples = _derotate(_cut(rows, first, frame.num_samples - head), offset)
         found = {"frame_start": start, "frequency_offset": offset, "preamble_match": match}
         return from_rows(samples, y), {
             name: tf.reshape(tf.cast(value, self.compute_dtype), shape_of(y)[:-1])
