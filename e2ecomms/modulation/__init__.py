@@ -7,6 +7,7 @@ from .demapper import Demapper
 from .exploration import Exploration
 from .labelling import relabel
 from .mapper import Mapper
+from .matchers import ConstantCompositionMatcher, Dematcher, PASDecoder, PASEncoder, SphereShaper
 from .messages import MessageLLRs, OneHot
 from .multiplexing import Demultiplexer, Multiplexer
 from .neural_constellation import NeuralConstellation
@@ -16,8 +17,10 @@ from .superposition import superpose
 
 __all__ = [
     "ComplexToReal",
+    "ConstantCompositionMatcher",
     "Constellation",
     "Demapper",
+    "Dematcher",
     "Demultiplexer",
     "Exploration",
     "Mapper",
@@ -27,9 +30,12 @@ __all__ = [
     "NeuralConstellation",
     "NeuralDemapper",
     "OneHot",
+    "PASDecoder",
+    "PASEncoder",
     "PointSet",
     "RealToComplex",
     "SequenceTransmitter",
+    "SphereShaper",
     "SplitAntennas",
     "SymbolDemapper",
     "relabel",

@@ -7,6 +7,7 @@ from .idd import IDDAutoencoder
 from .link import Link
 from .neural_bp import NeuralBP
 from .sequence import CoherentAutoencoder, SequenceAutoencoder
+from .shaped import shaped_link
 
 __all__ = [
     "BPCNN",
@@ -19,4 +20,5 @@ __all__ = [
     "SoftBPCNN",
     "SymbolwiseAutoencoder",
     "coded_link",
+    "shaped_link",
 ]

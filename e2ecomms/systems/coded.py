@@ -27,7 +27,7 @@ _FAMILIES: dict[type, tuple[Any, Any, int | None]] = {
 }
 
 
-def _encoder_and_decoder(
+def encoder_and_decoder(
     code: Any, decoder: Steps | None, iterations: int | None
 ) -> tuple[keras.layers.Layer, Steps]:
     family = next((found for kind, found in _FAMILIES.items() if isinstance(code, kind)), None)
@@ -85,7 +85,7 @@ def coded_link(
         >>> [type(layer).__name__ for layer in link.receiver]
         ['Demapper', 'Deinterleaver', 'BPDecoder']
     """
-    encoder, decoder = _encoder_and_decoder(code, decoder, iterations)
+    encoder, decoder = encoder_and_decoder(code, decoder, iterations)
     interleaver = Interleaver.random(code.n, seed=1) if interleaver is None else interleaver
     if isinstance(interleaver, Interleaver) and interleaver.n != code.n:
         raise ValueError(f"`interleaver` must have the code's n = {code.n}, got {interleaver.n}.")
