@@ -27,14 +27,21 @@ _FAMILIES: dict[type, tuple[Any, Any, int | None]] = {
 }
 
 
-def encoder_and_decoder(
-    code: Any, decoder: Steps | None, iterations: int | None
-) -> tuple[keras.layers.Layer, Steps]:
+def _family(code: Any) -> tuple[Any, Any, int | None]:
     family = next((found for kind, found in _FAMILIES.items() if isinstance(code, kind)), None)
     if family is None:
         kinds = ", ".join(f"`{kind.__name__}`" for kind in _FAMILIES)
         raise TypeError(f"`code` must be one of {kinds}, got a `{type(code).__name__}`.")
-    encoder, usual, default = family
+    return family
+
+
+def encoder_for(code: Any) -> keras.layers.Layer:
+    return _family(code)[0](code)
+
+
+def decoder_for(code: Any, decoder: Steps | None, iterations: int | None) -> Steps:
+    """`decoder`, if it suits `code`, or else the code's usual one."""
+    _, usual, default = _family(code)
     if iterations is not None and (decoder is not None or default is None):
         reason = f"`{usual.__name__}` has none" if decoder is None else "`decoder` has its own"
         raise ValueError(f"`iterations` must be left out, as {reason}; got {iterations!r}.")
@@ -43,7 +50,7 @@ def encoder_and_decoder(
         decoder = usual(code) if iterations is None else usual(code, iterations=iterations)
     if getattr(decoder, "code", code) != code:
         raise ValueError(f"`decoder` must be for {code}, got one for another code.")
-    return encoder(code), decoder
+    return decoder
 
 
 def require_whole_symbols(n: int, constellation: PointSet) -> None:
@@ -85,7 +92,7 @@ def coded_link(
         >>> [type(layer).__name__ for layer in link.receiver]
         ['Demapper', 'Deinterleaver', 'BPDecoder']
     """
-    encoder, decoder = encoder_and_decoder(code, decoder, iterations)
+    encoder, decoder = encoder_for(code), decoder_for(code, decoder, iterations)
     interleaver = Interleaver.random(code.n, seed=1) if interleaver is None else interleaver
     if isinstance(interleaver, Interleaver) and interleaver.n != code.n:
         raise ValueError(f"`interleaver` must have the code's n = {code.n}, got {interleaver.n}.")

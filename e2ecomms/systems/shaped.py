@@ -11,11 +11,14 @@ from scipy import special
 from ..channels import AWGN
 from ..codes.convolutional import ConvCode
 from ..codes.interleaving import Deinterleaver, Interleaver
+from ..codes.ldpc import BPDecoder, LDPCCode
 from ..codes.linear import LinearCode
 from ..codes.turbo import TurboCode
 from ..core import checks
 from ..core.errors import warn
+from ..core.settings import argument_defaults
 from ..core.types import Steps
+from ..design.amplitude_mapping import MOST_CHECKS, mapping_by_degree, random_mapping, systematic_on
 from ..modulation import (
     ConstantCompositionMatcher,
     Constellation,
@@ -30,44 +33,56 @@ from ..modulation.distributions import maxwell_boltzmann
 from ..modulation.matchers.composition import most_bits
 from ..modulation.matchers.matcher import Matcher
 from ..receivers.idd import IDDReceiver
-from .coded import encoder_and_decoder, require_whole_symbols
+from .coded import decoder_for, encoder_for, require_whole_symbols
 from .link import Link
 
 # In bits per symbol: how far the distribution that is sent may be from the one that was given.
 _WORRYING_DIVERGENCE = 0.1
 
 
-def _message_bit_at(encoder: keras.layers.Layer, k: int) -> np.ndarray:
+def _message_bit_at(code: Any) -> np.ndarray:
     """For each bit of a codeword, the bit of the message that it first repeats, or else -1."""
     # Two different sums of message bits agree on all of these with a chance of 2^-128.
-    messages = np.random.RandomState(0).randint(0, 2, (128, k)).astype(np.uint8)
+    messages = np.random.RandomState(0).randint(0, 2, (128, code.k)).astype(np.uint8)
     unseen = {column.tobytes(): index for index, column in enumerate(messages.T)}
-    words = np.asarray(encoder(messages), np.uint8)
+    words = np.asarray(encoder_for(code)(messages), np.uint8)
     return np.array([unseen.pop(column.tobytes(), -1) for column in words.T])
 
 
-def _interleaver(given: Any, is_systematic: np.ndarray, slots: np.ndarray) -> Interleaver:
-    """One that gives the `slots` of the amplitudes' labels only bits of the message."""
-    n, systematic = len(is_systematic), np.flatnonzero(is_systematic)
-    if len(systematic) < len(slots):
+def _on_code(decoder: BPDecoder, code: LDPCCode) -> BPDecoder:
+    """A copy of `decoder` for a `code` with the same graph."""
+    arguments = {name: decoder._argument(name) for name in argument_defaults(BPDecoder)}
+    common = {"dtype": decoder.dtype_policy, "trainable": decoder.trainable}
+    copy = BPDecoder(**{**arguments, **common, "code": code})
+    copy.set_weights(decoder.get_weights())
+    return copy
+
+
+def _mapped(code: Any, decoder: Any, given: Any, slots: np.ndarray) -> tuple[Any, Any, Interleaver]:
+    """Code, decoder and interleaver, such that the amplitudes' `slots` get bits of the message."""
+    if given is not None and checks.instance("interleaver", given, Interleaver).n != code.n:
+        raise ValueError(f"`interleaver` must have the code's n = {code.n}, got {given.n}.")
+    is_flexible = isinstance(code, LDPCCode) and type(decoder) is BPDecoder
+    if is_flexible and code.H.shape[0] <= MOST_CHECKS and code.k >= slots.size:
+        order = mapping_by_degree(code, slots) if given is None else given.permutation
+        if order is not None and (other := systematic_on(code, order[slots.ravel()])):
+            return other, _on_code(decoder, other), Interleaver(order) if given is None else given
+    is_systematic = _message_bit_at(code) >= 0
+    if is_systematic.sum() < slots.size:
         raise ValueError(
-            f"The amplitudes' labels take {len(slots)} of the n = {n} bits, and must be bits of "
-            f"the message, but `code` sends only {len(systematic)} of those as they are. Parity "
-            "bits can only be signs. Use a systematic code of a higher rate, or fewer points."
+            f"The amplitudes' labels take {slots.size} of the n = {code.n} bits, so the code's rate "
+            f"must be at least {slots.size / code.n:.3g}, and that many bits of its message must be "
+            f"sent as they are. `code` has k = {code.k}, and sends {is_systematic.sum()} so. Use a "
+            "systematic code of a higher rate, or fewer points."
         )
     if given is None:
-        generator, order = np.random.RandomState(1), np.full(n, -1)
-        order[slots] = generator.permutation(systematic)[: len(slots)]
-        order[order < 0] = generator.permutation(np.setdiff1d(np.arange(n), order))
-        return Interleaver(order)
-    if checks.instance("interleaver", given, Interleaver).n != n:
-        raise ValueError(f"`interleaver` must have the code's n = {n}, got {given.n}.")
+        return code, decoder, Interleaver(random_mapping(is_systematic, slots))
     if wrong := np.sum(~is_systematic[given.permutation[slots]]):
         raise ValueError(
-            f"`interleaver` must put only bits of the message on the amplitudes' labels, got "
-            f"{wrong} others there. Leave it out, or give the code other `info_positions`."
+            f"`interleaver` must put bits that are free to choose on the amplitudes' labels, but "
+            f"it puts {wrong} parity bits there. Leave it out."
         )
-    return given
+    return code, decoder, given
 
 
 def _matcher(
@@ -145,7 +160,8 @@ def shaped_link(
     that are left, and any bits that the code punctures.
 
     The link gets a fixed copy of the points, with the probabilities that its matcher really sends:
-    `link.transmitter[-1].constellation`.
+    `link.transmitter[-1].constellation`. An `LDPCCode` of up to 4096 checks keeps its codewords,
+    but gets the `info_positions` that the bit mapping needs, and a copy of its `BPDecoder`.
 
     Args:
         code: Any of our codes that sends enough of its message as it is: LDPC, other linear, turbo
@@ -161,7 +177,8 @@ def shaped_link(
         channel: A layer or a list of layers. By default `AWGN`.
         equalizer: Layers to put before the demapper, such as `LMMSEEqualizer()`.
         demapper: By default the exact `Demapper` for the link's points.
-        interleaver: The bit mapping, which must keep parity bits on the signs. By default random.
+        interleaver: The bit mapping. By default an LDPC code gets its highest degrees on the signs
+            and its lowest on the amplitudes' last bits, and other codes a random one.
         decoder: As for `coded_link`.
         iterations: Likewise.
         idd: Whether each iteration of a `BPDecoder` demaps again, in an `IDDReceiver`.
@@ -174,20 +191,19 @@ def shaped_link(
         >>> round(float(link.transmitter[-1].constellation.entropy), 2)
         5.33
     """
-    encoder, decoder = encoder_and_decoder(code, decoder, iterations)
+    decoder = decoder_for(code, decoder, iterations)
     require_whole_symbols(code.n, checks.instance("constellation", constellation, Constellation))
     checks.choice("matcher", matcher, (None, "sphere", "composition"))
     amplitudes = Amplitudes(constellation, sign_bits, by_axis=matcher == "sphere")
     if matcher is None:
         matcher = "sphere" if amplitudes.is_pam and not constellation.is_shaped else "composition"
     slots = amplitudes.slots(code.n)
-    source = _message_bit_at(encoder, code.k)
-    interleaver = _interleaver(interleaver, source >= 0, slots.ravel())
+    code, decoder, interleaver = _mapped(code, decoder, interleaver, slots)
     uniform = code.k - slots.size
     shaper = PASEncoder(
         _matcher(matcher, amplitudes, len(slots), uniform, num_bits), uniform, amplitudes.labels
     )
-    shaped = source[interleaver.permutation[slots.ravel()]]
+    shaped = _message_bit_at(code)[interleaver.permutation[slots.ravel()]]
     placing = Interleaver(np.argsort(np.append(shaped, np.setdiff1d(np.arange(code.k), shaped))))
 
     points = _as_sent(constellation, amplitudes.of_points(shaper.matcher.probabilities))
@@ -201,7 +217,7 @@ def shaped_link(
         first = demapper if equalizer is None else front
         decoding = [IDDReceiver(first, decoder, rounds, interleaver=interleaver)]
     return Link(
-        [shaper, placing, encoder, interleaver, Mapper(points)],
+        [shaper, placing, encoder_for(code), interleaver, Mapper(points)],
         AWGN() if channel is None else channel,
         [decoding, Deinterleaver(placing), PASDecoder(shaper)],
         num_bits=shaper.k,
