@@ -23,9 +23,11 @@ def random_mapping(is_systematic: np.ndarray, slots: np.ndarray) -> np.ndarray:
 
 
 def _parity_columns(code: LDPCCode, wanted_free: np.ndarray) -> np.ndarray:
-    """Columns to solve for, with as few as can be of `wanted_free`, and its first before its last."""
+    """Columns to solve for, with as few as can be of `wanted_free`, and rather its first ones."""
     others = np.setdiff1d(np.arange(code.H.shape[1]), np.append(code.shortened, wanted_free))
-    columns = np.append(wanted_free[::-1], others)  # Pivots are taken from the right.
+    # Pivots are taken from the right. Punctured columns go there, which leaves more signs free.
+    others = others[np.argsort(~np.isin(others, code.transmitted), kind="stable")]
+    columns = np.append(wanted_free[::-1], others)
     rows = np.packbits(code.H[:, columns].astype(np.uint8).toarray(), 1, bitorder="little")
     return columns[gf2.find_pivots(int.from_bytes(row.tobytes(), "little") for row in rows)[1]]
 
@@ -34,7 +36,7 @@ def systematic_on(code: LDPCCode, positions: np.ndarray) -> LDPCCode | None:
     """The same codewords, with bits of the message at these `positions`, if that can be."""
     columns = code.transmitted[positions]
     parity = _parity_columns(code, np.unique(columns))
-    if len(np.unique(columns)) < len(columns) or np.isin(parity, columns).any():
+    if np.isin(code.transmitted, columns).sum() > len(columns) or np.isin(parity, columns).any():
         return None
     free = np.setdiff1d(np.arange(code.H.shape[1]), np.append(code.shortened, parity))
     return code._changed("", code.H, info_positions=free)

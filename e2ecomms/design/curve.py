@@ -79,7 +79,7 @@ class ExitCurve:
 
     @property
     def extrinsic(self) -> np.ndarray:
-        """:math:`I_E` at each `prior`. `m * extrinsic[0]` is the bit-wise mutual information."""
+        """:math:`I_E` at each `prior`. The BMI is H(X) less `m * (1 - extrinsic[0])`."""
         return self.levels.mean(1)
 
     def __call__(self, prior: ArrayLike) -> np.ndarray:
@@ -108,6 +108,9 @@ def exit_curve(
 
     This is equation (18) of Cammerer et al. LLRs that are too confident count for less, down to
     below 0, since they would mislead a decoder. Give either `ebno_db` or `samples`.
+
+    Shaped points are sent with their probabilities, and carry :math:`H(X) - m (1 - r)` data bits.
+    :math:`I_E` then includes what the probabilities tell the decoder of a bit.
 
     Args:
         demapper: A layer or function `(y, no, prior=None)` that returns a-posteriori LLRs. If it
@@ -194,7 +197,7 @@ class CurveFamily:
         self.m = self.send.m
         width = _SYMBOLS_PER_BLOCK * self.m
         shape = -(-checks.integer("num_bits", num_bits) // width), width
-        self._bits = np.random.default_rng([self.seed, 0]).integers(0, 2, shape).astype(np.float32)
+        self._bits = self.send.draw_bits(np.random.default_rng([self.seed, 0]), *shape)
         self.measure = functools.cache(self._measured)
 
     def _measured(self, ebno_db: float) -> ExitCurve:
@@ -209,7 +212,7 @@ class CurveFamily:
     @property
     def start_db(self) -> float:
         """A point of the grid just above Shannon's limit on AWGN."""
-        bits = self.m * self.code_rate
+        bits = self.send.data_bits(self.code_rate)
         return GRID_DB * math.ceil(10 * math.log10((2**bits - 1) / bits) / GRID_DB)
 
     def __call__(self, ebno_db: float) -> ExitCurve:

@@ -66,15 +66,21 @@ def exit_trajectory(
     if checks.instance("interleaver", interleaver, Interleaver).n != n:
         raise ValueError(f"`interleaver` must have the length {n}, got {interleaver.n}.")
 
-    words = LDPCEncoder(code)(np.random.default_rng(seed).integers(0, 2, (blocks, code.k))).numpy()
-    y, no = send(words[:, interleaver.permutation], ebno_db, code.rate, seed)
+    generator = np.random.default_rng(seed)
+    words = LDPCEncoder(code)(generator.integers(0, 2, (blocks, code.k))).numpy()
+    mapped = words[:, interleaver.permutation]
+    # Shaped bits are a codeword plus a known offset, and BP treats each such coset alike.
+    bits = send.draw_bits(generator, blocks, n) if send.is_shaped else mapped
+    signs = np.where(bits == mapped, 1, -1).astype(np.float32)
+    y, no = send(bits, ebno_db, code.rate, seed)
     decoder = BPDecoder(code, iterations=1, early_stop=False)
     bit_of_edge = np.argsort(code.transmitted)[H.indices]
     truth = words[:, bit_of_edge].ravel()
     from_checks, messages = np.zeros_like(words), np.zeros((blocks, H.nnz), np.float32)
     for step in steps:
         prior = np.clip(from_checks[:, interleaver.permutation], -LARGEST_PRIOR, LARGEST_PRIOR)
-        llr = extrinsic_llrs(demapper, y, no, prior, feedback)[:, interleaver.inverse]
+        llr = signs * extrinsic_llrs(demapper, y, no, signs * prior, feedback)
+        llr = llr[:, interleaver.inverse]
         to_checks = (llr + from_checks)[:, bit_of_edge] - messages
         state = decoder.resume(llr, messages)
         from_checks, messages = state.codeword.numpy() - llr, state.messages.numpy()

@@ -10,6 +10,7 @@ import tensorflow as tf
 
 from ..channels import AWGN
 from ..core import checks
+from ..core.bits import label_bits
 from ..core.chain import Chain
 from ..core.seeds import seed_states
 from ..core.snr import ebno_to_no
@@ -89,12 +90,39 @@ class Transmission:
         self.m = self.mapper.m
         self.channel = Chain(AWGN() if channel is None else channel, name="channel")
         self.takes_no = self.channel.takes("no")
+        self.is_shaped = constellation.is_shaped
+
+    def draw_bits(self, generator: np.random.Generator, blocks: int, length: int) -> np.ndarray:
+        """Bits `[blocks, length]` whose labels have the probabilities of the points."""
+        if not self.is_shaped:
+            return generator.integers(0, 2, (blocks, length)).astype(np.float32)
+        shares = self.mapper.constellation.probabilities.numpy().astype(float)
+        labels = generator.choice(len(shares), (blocks, length // self.m), p=shares / shares.sum())
+        return label_bits(self.m).astype(np.float32)[labels].reshape(blocks, length)
+
+    def data_bits(self, code_rate: float) -> float:
+        """Per symbol. With shaping, the parity bits come off the entropy."""
+        if not self.is_shaped:
+            return self.m * code_rate
+        entropy, parity = float(self.mapper.constellation.entropy), self.m * (1 - code_rate)
+        if entropy <= parity:
+            raise ValueError(
+                f"A code of rate {code_rate:g} has {parity:g} parity bits in a symbol, which leave "
+                f"no data in the constellation's entropy of {entropy:.3g} bits."
+            )
+        return entropy - parity
 
     def __call__(
         self, bits: np.ndarray, ebno_db: float, code_rate: float, seed: int
     ) -> tuple[np.ndarray, Any]:
         """The received symbols and their `no`. Side values travel by name, as in a `Link`."""
-        no = ebno_to_no(checks.number("ebno_db", ebno_db), self.m, code_rate)
+        no = ebno_to_no(checks.number("ebno_db", ebno_db), self.data_bits(code_rate))
+        points = self.mapper.constellation
+        if self.is_shaped and not np.allclose(points.probabilities_at(no), points.probabilities):
+            raise ValueError(
+                "The probabilities must not depend on the SNR here, as they set the rate. Give "
+                "`Constellation(points.points_at(no), points.probabilities_at(no))`."
+            )
         x = self.mapper(bits, no)
         with self._seeded(seed):
             x, side = self.channel.run(x, {"no": no})

@@ -28,8 +28,7 @@ def moments(esno_db: float, constellation: PointSet | None, bitwise: bool) -> tu
     m = checks.instance("constellation", constellation, PointSet).m
     if m > _MOST_BITS:
         raise ValueError(f"`constellation` must have at most {2**_MOST_BITS} points, got {2**m}.")
-    given = getattr(constellation, "probabilities", None)
-    priors = np.ones(2**m) if given is None else np.asarray(given, float)
+    priors = np.asarray(constellation.probabilities_at(1 / esno), float)
     priors = priors / priors.sum()
     points = np.asarray(constellation.points_at(1 / esno), complex)
     points *= math.sqrt(2 * esno / (priors @ np.abs(points) ** 2))  # Unit noise in each part.

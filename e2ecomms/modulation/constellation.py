@@ -279,15 +279,23 @@ class Constellation(PointSet):
 
         The columns are `re` and `im`, or `point` with entries such as `1+2i`. A column `label`
         holds integers or bit strings; without it, the rows are in the order of their labels.
+        A column `probability` shapes them.
         """
         text = read_table_text(path)
         with naming(path):
-            points = as_coordinates(point_files.parse(text, MAX_BITS_PER_SYMBOL))
+            values, shares = point_files.parse(text, MAX_BITS_PER_SYMBOL)
+            points = as_coordinates(values)
+            if shares is not None:
+                kwargs.setdefault("probabilities", start_probabilities(shares, None, points))
         return cls(points, trainable=trainable, **kwargs)
 
     def write(self, path: PathLike) -> None:
-        """Write the normalised points as CSV: `label,re,im`, or `label,point` if they are real."""
-        point_files.write(path, self.tables(None, tf.zeros([]))[0][0].numpy())
+        """Write the normalised points as CSV: `label,re,im`, or `label,point` if they are real.
+
+        Shaped points get the further column `probability`.
+        """
+        shares = self.probabilities.numpy() if self.is_shaped else None
+        point_files.write(path, self.tables(None, tf.zeros([]))[0][0].numpy(), shares)
 
     def tables(self, no: NoiseVariance | None, like: tf.Tensor) -> tuple[tf.Tensor, None]:
         coordinates = tf.convert_to_tensor(self.coordinates)[tf.newaxis]

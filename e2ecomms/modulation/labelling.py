@@ -37,7 +37,8 @@ def relabel(
 
     The heuristic is binary switching: it lowers this union bound on the bit error rate by swapping
     pairs of labels, from several random starts. It need not find the best labels. It takes up to
-    1024 points.
+    1024 points. Points keep their probabilities, and a pair then has the weight
+    :math:`\sqrt{P_i P_j}`.
 
     Args:
         constellation: The points.
@@ -58,15 +59,18 @@ def relabel(
     points = constellation.points_at(no).numpy().astype(complex)
     generator = np.random.RandomState(fixed_seed(seed))
     orders = [generator.permutation(2**m) for _ in range(checks.integer("restarts", restarts))]
-    best = 0
+    best, shares = 0, constellation.probabilities_at(no).numpy().astype(float)
     if method == "heuristic":
         checks.integer("m", m, high=10)
         pairwise_error = np.exp(-(np.abs(points[:, None] - points) ** 2) / (4 * no))
+        pairwise_error *= 2**m * np.sqrt(np.outer(shares, shares))
         np.fill_diagonal(pairwise_error, 0)
         bits = label_bits(m)
         hamming = np.sum(bits[:, None] != bits, -1, dtype=float)
         best = int(np.argmin([_switch_pairs(pairwise_error, hamming, order) for order in orders]))
     points = points[orders[best]]
     return Constellation(
-        points.real if constellation.is_real else points, dtype=constellation.dtype
+        points.real if constellation.is_real else points,
+        shares[orders[best]] if constellation.is_shaped else None,
+        dtype=constellation.dtype,
     )

@@ -16,6 +16,7 @@ _NAMES = {
     "re": ("real", "realpart", "inphase", "i", "x"),
     "im": ("imag", "imaginary", "imaginarypart", "quadrature", "q", "y"),
     "point": ("points", "complex", "iq", "value", "symbol", "z"),
+    "probability": ("probabilities", "prob", "pmf"),
 }
 _HEADER = "Put the header `label,re,im`, `re,im` or `label,point` above the columns."
 _MODULATION = re.compile(r"qam|psk|pam\b|\bnuc|constellation|coordinates|\b\d+[ -]?(point|symbol)")
@@ -27,14 +28,20 @@ _COORDINATES = (
 _REMARK = re.compile(r"(?m)^([-+\d.,;|()eEijIJ \t]*[\dijIJ)])[ \t]+(#|//).*")
 
 
-def write(path: PathLike, coordinates: np.ndarray) -> None:
+def write(path: PathLike, coordinates: np.ndarray, probabilities: np.ndarray | None) -> None:
     """Write points `[2**m, 1 or 2]` in the order of their labels."""
     titles = ["label", "point"] if coordinates.shape[1] == 1 else ["label", "re", "im"]
+    if probabilities is not None:
+        titles.append("probability")
+        coordinates = np.column_stack([coordinates, probabilities])
     write_table(path, titles, ([label, *point] for label, point in enumerate(coordinates)))
 
 
-def parse(text: str, max_bits: int) -> np.ndarray:
-    """The points in the order of their labels: complex, or real if the file gives no other part."""
+def parse(text: str, max_bits: int) -> tuple[np.ndarray, np.ndarray | None]:
+    """The points in the order of their labels, and their probabilities if the file has them.
+
+    They are complex, or real if the file gives no other part.
+    """
     text = _without_titles(_REMARK.sub(r"\1", text))
     table = table_with_header(text, _NAMES, _holds_points) or _without_header(text)
     if {"re", "im"} <= table.columns.keys():
@@ -50,14 +57,16 @@ def parse(text: str, max_bits: int) -> np.ndarray:
         raise ValueError(
             f"the points must number a power of two from 2 to {2**max_bits:,}, got {count:,}."
         )
+    shares = np.array(table.numbers("probability")) if "probability" in table.columns else None
     orders = [_labels(table.cells(name)) for name in ("label", "bits") if name in table.columns]
     if not orders:
         _refuse_unnamed_labels(table)
-        return points
+        return points, shares
     for (line, _), label, bits in zip(table.rows, orders[0], orders[-1], strict=True):
         if label != bits:
             raise ValueError(f"line {line}: `label` is {label}, but `bits` spell {bits}.")
-    return points[np.argsort(orders[0])]
+    order = np.argsort(orders[0])
+    return points[order], None if shares is None else shares[order]
 
 
 def _words(line: str) -> list[str]:
@@ -193,7 +202,7 @@ def _refuse_unnamed_labels(table: Table) -> None:
     used = {table.columns[name] for name in ("re", "im") if name in table.columns}
     used = used if len(used) == 2 else {table.columns["point"]}
     for position, title in enumerate(table.titles or []):
-        if position in used:
+        if position in used or position == table.columns.get("probability"):
             continue
         labels = _labels_or_none(table, position)
         one_bit = {cell for _, cell in _column(table, position)} == {"0", "1"}

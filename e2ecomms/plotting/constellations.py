@@ -30,6 +30,8 @@ def plot_constellation(
 ) -> "Axes":
     """Draw the points with their bit labels, and return the axes.
 
+    If they have probabilities, the area of each marker is in proportion to its point's.
+
     Args:
         constellation: A `Constellation`, a `NeuralConstellation`, a layer that has one (such as a
             `Mapper`), or an array of points whose index is their label.
@@ -49,7 +51,7 @@ def plot_constellation(
     ax = axes_or_new(ax, _figure_size(len(points), is_real, labels))
     _frame(ax, _axis_limit(points), is_real)
     ax.grid(True, alpha=0.2)
-    _mark(ax, points, labels, style)
+    _mark(ax, points, labels, style, _probabilities(constellation, no))
     return ax
 
 
@@ -95,7 +97,7 @@ def plot_decision_regions(
     ax.imshow(picture, origin="lower", extent=(-limit, limit, -limit, limit))
     _frame(ax, limit, is_real)
     if len(points):
-        _mark(ax, points, labels, {"color": "black"})
+        _mark(ax, points, labels, {"color": "black"}, _probabilities(constellation, no))
     return ax
 
 
@@ -113,6 +115,13 @@ def _points(constellation: Any, no: float | None) -> np.ndarray:
     if points.ndim != 1 or not points.size or not np.isfinite(points).all():
         raise ValueError(f"`constellation` must be finite points of shape [2**m], got {points}.")
     return points.astype(complex)
+
+
+def _probabilities(constellation: Any, no: float | None) -> np.ndarray | None:
+    source = getattr(constellation, "constellation", constellation)
+    if not getattr(source, "is_shaped", False):
+        return None
+    return np.asarray(source.probabilities if no is None else source.probabilities_at(no))
 
 
 def _axis_limit(points: np.ndarray) -> float:
@@ -139,14 +148,23 @@ def _frame(ax: "Axes", limit: float, is_real: bool) -> None:
         ax.set(xlabel="In-phase", ylabel="Quadrature", aspect="equal")
 
 
-def _mark(ax: "Axes", points: np.ndarray, labels: bool, style: dict[str, Any]) -> None:
+def _mark(
+    ax: "Axes", points: np.ndarray, labels: bool, style: dict[str, Any], shares: np.ndarray | None
+) -> None:
     from matplotlib import cbook, lines
 
     size = float(np.clip(40 / np.sqrt(len(points)), 2.5, 6))
     style = {"marker": "o", "markersize": size, **cbook.normalize_kwargs(style, lines.Line2D)}
     (line,) = ax.plot(points.real, points.imag, **{"linestyle": "none", **style})
+    size = line.get_markersize()
+    if shares is not None:
+        size *= 2.5
+        areas = size**2 * shares / shares.max()
+        look = {"marker": line.get_marker(), "alpha": line.get_alpha(), "linewidths": 0}
+        ax.scatter(points.real, points.imag, areas, color=line.get_color(), zorder=2, **look)
+        line.set_markersize(1)  # A point that is never sent still shows.
     if labels:
-        write_labels(ax, points, line.get_markersize())
+        write_labels(ax, points, size)
 
 
 def _decisions(demapper: Any, no: float, limit: float) -> np.ndarray:

@@ -43,13 +43,20 @@ def named_metrics(metrics: Sequence[MetricLike] | None) -> dict[str, keras.metri
     return named
 
 
+def _for_uniform_bits(metric: keras.metrics.Metric) -> keras.metrics.Metric:
+    """A sweep draws the bits itself, so `BMI` need not count their labels."""
+    if type(metric) is BMI and metric.entropy is None:
+        return BMI.from_config({**metric.get_config(), "entropy": metric.m})
+    return metric
+
+
 class MetricSums:
     """Runs metrics on batches of blocks of any of these `lengths`, and leaves them as they were."""
 
     def __init__(self, metrics: dict[str, keras.metrics.Metric | str], *lengths: int) -> None:
         # The throughput follows from the block errors. The caller scales the BMI of one bit.
         self.metrics = {
-            name: BMI(1) if isinstance(metric, str) else metric
+            name: _for_uniform_bits(BMI(1) if isinstance(metric, str) else metric)
             for name, metric in metrics.items()
             if metric != "throughput"
         }

@@ -8,6 +8,7 @@ from .link import Link
 from .neural_bp import NeuralBP
 from .sequence import CoherentAutoencoder, SequenceAutoencoder
 from .shaped import shaped_link
+from .shaping_autoencoder import ShapingAutoencoder
 
 __all__ = [
     "BPCNN",
@@ -17,6 +18,7 @@ __all__ = [
     "Link",
     "NeuralBP",
     "SequenceAutoencoder",
+    "ShapingAutoencoder",
     "SoftBPCNN",
     "SymbolwiseAutoencoder",
     "coded_link",

@@ -18,6 +18,7 @@ from ..core.seeds import seed_states
 from ..core.side_values import Notes, SideValues
 from ..core.tensors import as_signal, energy
 from ..modulation import Exploration
+from .shaping_checks import shaping_slips
 
 _STANDARD_ERROR = 10 ** (0.002 / 10) - 1  # Five of these make 0.01 dB.
 _SAME_MEAN = 1e-5
@@ -88,6 +89,8 @@ class Probe:
         """The mean of the output's energy over random messages, per bit."""
         with self._leaving_no_trace():
             result = self._mean_energy(training) / self._num_bits
+            for message in shaping_slips(self.transmitter.steps, self._through, _ANY_NO):
+                self._notes.warn_once(message)
         if not 0 < result < np.inf:
             raise ValueError(
                 f"Eb/N0 needs a finite, positive energy, but the transmitter sends {result} per "
@@ -153,6 +156,10 @@ class Probe:
 
     def _bits(self, size: int, batch: int) -> tf.Tensor:
         return tf.cast(draw_bits(size, self._num_bits, tf.constant([0, batch])), self._dtype)
+
+    def _through(self, steps: list[Any], blocks: int) -> tf.Tensor:
+        side = SideValues({"no": tf.constant(_ANY_NO), "training": False}, self._notes)
+        return run_steps(steps, self._bits(blocks, 0), side)[0]
 
     def _send(self, bits: tf.Tensor, training: bool) -> tf.Tensor:
         side = SideValues({"no": tf.constant(_ANY_NO), "training": training}, self._notes)

@@ -41,12 +41,16 @@ _WORRYING_DIVERGENCE = 0.1
 
 
 def _message_bit_at(code: Any) -> np.ndarray:
-    """For each bit of a codeword, the bit of the message that it first repeats, or else -1."""
+    """For each bit of a codeword, the bit of the message that it alone carries, or else -1.
+
+    A copy of a shaped bit would make a sign that is not uniform.
+    """
     # Two different sums of message bits agree on all of these with a chance of 2^-128.
     messages = np.random.RandomState(0).randint(0, 2, (128, code.k)).astype(np.uint8)
-    unseen = {column.tobytes(): index for index, column in enumerate(messages.T)}
+    places = {column.tobytes(): index for index, column in enumerate(messages.T)}
     words = np.asarray(encoder_for(code)(messages), np.uint8)
-    return np.array([unseen.pop(column.tobytes(), -1) for column in words.T])
+    found = np.array([places.get(column.tobytes(), -1) for column in words.T])
+    return np.where(np.bincount(found + 1)[found + 1] == 1, found, -1)
 
 
 def _on_code(decoder: BPDecoder, code: LDPCCode) -> BPDecoder:
@@ -70,10 +74,10 @@ def _mapped(code: Any, decoder: Any, given: Any, slots: np.ndarray) -> tuple[Any
     is_systematic = _message_bit_at(code) >= 0
     if is_systematic.sum() < slots.size:
         raise ValueError(
-            f"The amplitudes' labels take {slots.size} of the n = {code.n} bits, so the code's rate "
-            f"must be at least {slots.size / code.n:.3g}, and that many bits of its message must be "
-            f"sent as they are. `code` has k = {code.k}, and sends {is_systematic.sum()} so. Use a "
-            "systematic code of a higher rate, or fewer points."
+            f"The amplitudes' labels take {slots.size} of the n = {code.n} bits, so the code's "
+            f"rate must be at least {slots.size / code.n:.3g}, and it must send that many bits of "
+            f"its message once, as they are. `code` has k = {code.k}, and sends "
+            f"{is_systematic.sum()} so. Use a systematic code of a higher rate, or fewer points."
         )
     if given is None:
         return code, decoder, Interleaver(random_mapping(is_systematic, slots))

@@ -17,13 +17,13 @@ from ..core.tensors import as_bits, as_real, last_axis, shape_of
 from ..core.types import Steps
 from ..modulation import Mapper
 from ..modulation.constellation import PointSet
-from ..waveforms import AveragePowerConstraint
+from ..waveforms.pulses import AveragePowerConstraint
 from .autoencoders import channel_for, demapper_for
 from .training import Batch, Outcome, Trainable, weighted_mean
 
-# The weight of the squared miss of the entropy. The BMI gains about 0.1 bit for each bit of
-# entropy, so the miss settles at a few thousandths of a bit.
-_PENALTY = 20.0
+# The penalty is quadratic in a miss of the entropy up to about this many bits, and then has slope
+# 1. A steeper one would swamp the statistics that Adam keeps. The miss settles at about 0.01 bit.
+_KNEE = 0.05
 
 
 @register
@@ -35,7 +35,7 @@ class ShapingAutoencoder(Trainable):
 
     A drawn label has no gradient. So each example sends every point once, and the sum over the
     points is exact: only the channel is random. The data given to `fit` only sets the number of
-    examples. With a `code_rate` :math:`r`, a penalty holds the entropy where `shaped_link` needs it:
+    examples. With a `code_rate` :math:`r`, a penalty holds the entropy that `shaped_link` needs:
 
     .. math:: H(X) = \text{rate} + m \, (1 - r)
 
@@ -62,8 +62,8 @@ class ShapingAutoencoder(Trainable):
     Example:
         >>> points = e2e.Constellation.pam(2, learns="probabilities")
         >>> autoencoder = e2e.ShapingAutoencoder(points, rate=1, ebno_db=3, code_rate=2 / 3)
-        >>> autoencoder.compile(keras.optimizers.Adam(0.03))
-        >>> _ = autoencoder.fit(e2e.random_bits(32, 2), steps_per_epoch=150, verbose=0)
+        >>> autoencoder.compile(keras.optimizers.Adam(0.05))
+        >>> _ = autoencoder.fit(e2e.random_bits(32, 2), steps_per_epoch=100, verbose=0)
         >>> round(float(points.entropy), 1)
         1.7
     """
@@ -91,8 +91,8 @@ class ShapingAutoencoder(Trainable):
         self.code_rate = None if code_rate is None else checks.positive("code_rate", code_rate, 1)
         if self.code_rate is not None and self.rate > self.m * self.code_rate + 1e-9:
             raise ValueError(
-                f"`rate` must be at most m * code_rate = {self.m * self.code_rate:g}, which equally "
-                f"likely points carry, got {rate!r}."
+                f"`rate` must be at most m * code_rate = {self.m * self.code_rate:g}, which "
+                f"equally likely points carry, got {rate!r}."
             )
         self.seed = checks.seed(seed)
         self.seed_generator = keras.random.SeedGenerator(derived_seed(seed, 2))
@@ -145,7 +145,8 @@ class ShapingAutoencoder(Trainable):
         bmi = entropy - mean_in_bits(tf.reduce_sum(tf.math.softplus((1 - 2 * labels) * llr), -1))
         losses = self.m - bmi
         if self.code_rate is not None:
-            losses += _PENALTY * tf.square(entropy - self.rate - self.m * (1 - self.code_rate))
+            miss = entropy - self.rate - self.m * (1 - self.code_rate)
+            losses += tf.sqrt(tf.square(miss) + _KNEE**2) - _KNEE
         self.add_loss(weighted_mean(losses, batch.weight, batch.x))
         self.bmi_mean.update_state(bmi)
         self.entropy_mean.update_state(entropy)

@@ -30,8 +30,8 @@ def shaping_slips(
         if points.trainable and getattr(points, "learns", None) in ("probabilities", "both"):
             yield (
                 "The constellation learns its probabilities, but a link's bits do not follow them, "
-                "so `fit` would only learn to send more energy. Train it in a `ShapingAutoencoder`, "
-                "and give it to `shaped_link`."
+                "so `fit` would only learn to send more energy. Train it in a "
+                "`ShapingAutoencoder`, and give it to `shaped_link`."
             )
             continue
         blocks = -(-_SYMBOLS * mapper.m // int(tf.size(send(steps[:place], 1))))
