@@ -160,7 +160,11 @@ def _mark(
     if shares is not None:
         size *= 2.5
         areas = size**2 * shares / shares.max()
-        look = {"marker": line.get_marker(), "alpha": line.get_alpha(), "linewidths": 0}
+        look: dict[str, Any] = {
+            "marker": line.get_marker(),
+            "alpha": line.get_alpha(),
+            "linewidths": 0,
+        }
         ax.scatter(points.real, points.imag, areas, color=line.get_color(), zorder=2, **look)
         line.set_markersize(1)  # A point that is never sent still shows.
     if labels:
