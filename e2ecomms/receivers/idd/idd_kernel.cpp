@@ -4,14 +4,16 @@
 //
 // with the demapper's a-priori LLRs A, its extrinsic LLRs E and the decoder's posterior LLRs L.
 // Messages stay in their lanes from start to end. `receiver.py` defines the results.
+#include "../../codes/ldpc/bp/ratio_engine.h"
 #include "block_demapper.h"
 
 namespace {
 
 // Arrays have a row per codeword.
 struct Batch {
-    Positions sent, shortened,
-        returned;  // `sent` is in the order in which the mapper takes the bits.
+    RateMatching
+        matching;  // The bits are `transmitted` in the order in which the mapper takes them.
+    Positions returned;
     const float *points, *log_p;
     int m;
     bool exact;
@@ -34,7 +36,10 @@ class Worker {
     const std::vector<float> points;
     std::vector<BlockDemapper> demappers;  // One for each lane.
     const int64_t stride, width;
-    std::vector<Floats> extrinsic, prior, channel;  // The first two are [m, padded(symbols)].
+    // The demappers' LLRs are [m, padded(symbols)]. The padding belongs to a spare column.
+    std::vector<int32_t> column_of;
+    const bool repeats;
+    std::vector<Floats> extrinsic, channel, posterior;
     std::vector<float> staging;
     int64_t row_in[LANES] = {};
     Ints busy{}, iterations_left{};
@@ -52,67 +57,73 @@ class Worker {
         return fresh;
     }
 
-    // `visit(place in the LLRs, column of H)` for each bit that was sent.
-    template <class Visit>
-    void for_each_bit(Visit visit) const {
-        const int32_t* column = batch.sent.column;
-        for (int64_t symbol = 0; symbol < batch.symbols; ++symbol)
-            for (int64_t place = symbol; place < width; place += stride) visit(place, *column++);
+    [[gnu::flatten, gnu::noinline]] void send_priors(Ints fed_back, float* const (&llrs)[LANES]) {
+        const float limit = batch.largest_prior;
+        const int32_t* const column = column_of.data();
+        Floats *const total = posterior.data(), *const last = extrinsic.data();
+        decoder.for_each_llr([=](int64_t v, Floats llr) { total[v] = llr; });
+        const auto prior = [=](int64_t i) {
+            return (Floats)((Ints)vclamp(total[column[i]] - last[i], -limit, limit) & fed_back);
+        };
+        to_rows(prior, width, llrs);
+    }
+
+    [[gnu::flatten, gnu::noinline]] void take_extrinsics(const float* const (&llrs)[LANES]) {
+        const int32_t* const column = column_of.data();
+        Floats *const total = channel.data(), *const last = extrinsic.data();
+        if (repeats) std::fill(channel.begin(), channel.end(), Floats{});
+        from_rows(llrs, width, [=, adds = repeats](int64_t i, Floats llr) {
+            last[i] = llr;
+            total[column[i]] = adds ? total[column[i]] + limited(llr) : limited(llr);
+        });
+        if (repeats) std::transform(channel.begin(), channel.end(), total, limited);
+        const Positions& shortened = batch.matching.shortened;
+        for (int64_t i = 0; i < shortened.size; ++i)
+            total[shortened.column[i]] = splat(-CHANNEL_LIMIT);
     }
 
     void demap(Ints fed_back) {
-        const float limit = batch.largest_prior;
-        const Floats* posterior = decoder.posterior.data();
-        Floats *extrinsics = extrinsic.data(), *feedback = prior.data(), *total = channel.data();
-        for_each_bit([=](int64_t i, int32_t v) {
-            feedback[i] =
-                (Floats)((Ints)vclamp(posterior[v] - extrinsics[i], -limit, limit) & fed_back);
-        });
         float* llrs[LANES];
         for (int lane = 0; lane < LANES; ++lane)
             llrs[lane] = busy[lane] ? staging.data() + lane * width : nullptr;
-        to_rows(feedback, width, llrs);
+        send_priors(fed_back, llrs);
         for (int lane = 0; lane < LANES; ++lane)
             if (busy[lane]) demappers[lane].run(llrs[lane], plain);
-        from_rows(llrs, width, [=](int64_t i, Floats llr) { extrinsics[i] = llr; });
-
-        std::fill(channel.begin(), channel.end(), Floats{});
-        for_each_bit([=](int64_t i, int32_t v) {
-            total[v] += vclamp(extrinsics[i], -CHANNEL_LIMIT, CHANNEL_LIMIT);
-        });
-        for (Floats& llr : channel) llr = vclamp(llr, -CHANNEL_LIMIT, CHANNEL_LIMIT);
-        for (int64_t i = 0; i < batch.shortened.size; ++i)
-            channel[batch.shortened.column[i]] = splat(-CHANNEL_LIMIT);
+        take_extrinsics(llrs);
     }
 
-    void retire(Ints finished) {
-        const Positions& returned = batch.returned;
-        for (int lane = 0; lane < LANES; ++lane) {
-            if (!finished[lane]) continue;
-            float* llr = batch.llr + row_in[lane] * returned.size;
-            for (int64_t i = 0; i < returned.size; ++i)
-                llr[i] = decoder.posterior[returned.column[i]][lane];
-        }
+    [[gnu::noinline]] void retire(Ints finished) {
+        if (!any(finished)) return;
+        float* llr[LANES] = {};
+        for (int lane = 0; lane < LANES; ++lane)
+            if (finished[lane]) llr[lane] = batch.llr + row_in[lane] * batch.returned.size;
+        decoder.read(batch.returned, llr);
         busy &= ~finished;
     }
 
 public:
-    template <class Rule>
-    Worker(const Graph& graph, const Batch& batch, Jobs& rows, Rule rule, const float* weights)
+    template <class... Settings>
+    Worker(const Graph& graph, const Batch& batch, Jobs& rows, Settings... settings)
         : graph(graph),
           batch(batch),
           rows(rows),
-          decoder(graph, rule, Weights{weights}),
+          decoder(graph, batch.matching, settings...),
           plain(batch.points, batch.log_p, batch.m),
           points(with_energies(batch.points, batch.m)),
-          demappers(std::min<int64_t>(LANES, batch.rows),
-                    {points.data(), batch.log_p, batch.m, batch.exact, batch.symbols}),
           stride(padded(batch.symbols)),
           width(batch.m * stride),
+          column_of(width, graph.columns),
+          repeats(Occurrences(batch.matching.transmitted, graph.columns).most > 1),
           extrinsic(width),
-          prior(width),
-          channel(graph.columns),
-          staging(LANES * width) {}
+          channel(graph.columns + 1),
+          posterior(graph.columns + 1),
+          staging(LANES * width) {
+        const Positions& sent = batch.matching.transmitted;
+        for (int64_t i = 0; i < sent.size; ++i)
+            column_of[i % batch.m * stride + i / batch.m] = sent.column[i];
+        for (int64_t lane = 0; lane < std::min<int64_t>(LANES, batch.rows); ++lane)
+            demappers.emplace_back(points.data(), batch.log_p, batch.m, batch.exact, batch.symbols);
+    }
 
     void run() {
         for (Ints fresh = refill(); any(busy); fresh = refill()) {
@@ -120,8 +131,7 @@ public:
             decoder.resume(fresh, channel.data());
             for (int64_t i = 0; i < batch.bp_iterations && any(busy); ++i) {
                 decoder.iterate();
-                if (batch.early_stop)
-                    retire(zero_syndrome(graph, decoder.posterior.data(), 0, busy));
+                if (batch.early_stop) retire(decoder.done(busy));
             }
             iterations_left += busy;  // True is -1.
             retire(busy & (iterations_left == 0));
@@ -129,13 +139,11 @@ public:
     }
 };
 
-template <bool layered, class Rule>
-Status receive(const Graph& graph, const Batch& batch, int64_t threads, Rule rule,
-               const float* weights) {
+template <class Engine, class... Settings>
+Status receive(const Graph& graph, const Batch& batch, int64_t threads, Settings... settings) {
     Jobs rows(batch.rows);
-    return run_threads(std::min(threads, padded(batch.rows) / LANES), [&] {
-        Worker<LogEngine<Rule, layered>>(graph, batch, rows, rule, weights).run();
-    });
+    return run_threads(std::min(threads, padded(batch.rows) / LANES),
+                       [&] { Worker<Engine>(graph, batch, rows, settings...).run(); });
 }
 
 }  // namespace
@@ -153,11 +161,10 @@ KERNEL Status idd_receive(int64_t checks, int64_t columns, int64_t edges,
                           const float* precision, const float* weights, float* llr) try {
     if (std::min({n, num_shortened, num_returned, rows, iterations - 1, bp_iterations - 1}) < 0)
         return BAD_SIZE;
-    if (m < 1 || m > MAX_BITS || n % m || iterations > INT32_MAX) return BAD_SIZE;
+    if (m < 1 || m > MAX_BITS || n % m || std::max(n, iterations) > INT32_MAX) return BAD_SIZE;
     Graph graph{checks, columns, edges, check_start, edge_column};
     if (const Status status = graph.complete()) return status;
-    const Batch batch{{sent, n},
-                      {shortened, num_shortened},
+    const Batch batch{{{sent, n}, {shortened, num_shortened}},
                       {returned, num_returned},
                       points,
                       log_p,
@@ -172,12 +179,16 @@ KERNEL Status idd_receive(int64_t checks, int64_t columns, int64_t edges,
                       y,
                       precision,
                       llr};
-    for (const Positions& some : {batch.sent, batch.shortened, batch.returned})
+    for (const Positions& some :
+         {batch.matching.transmitted, batch.matching.shortened, batch.returned})
         if (!some.below(columns)) return BAD_INDEX;
 
+    if (!(min_sum || layered || weights)) return receive<RatioEngine>(graph, batch, threads);
     const auto with = [&](auto rule) {
-        return layered ? receive<true>(graph, batch, threads, rule, weights)
-                       : receive<false>(graph, batch, threads, rule, weights);
+        using Rule = decltype(rule);
+        return layered
+                   ? receive<LogEngine<Rule, true>>(graph, batch, threads, rule, Weights{weights})
+                   : receive<LogEngine<Rule, false>>(graph, batch, threads, rule, Weights{weights});
     };
     return min_sum ? with(MinSum{float(scale), float(offset)}) : with(SumProduct{});
 } catch (const std::exception&) {

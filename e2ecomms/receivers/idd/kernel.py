@@ -37,6 +37,8 @@ def serves(receiver: Any, demapper: Any, no: tf.Tensor | None) -> bool:
         return False
     if not isinstance(decoder.weighted, bool) or decoder.damping or decoder.shared != "iterations":
         return False  # It knows one weight for each edge, and no other parameters.
+    if decoder.message_bits is not None:
+        return False  # It has no fixed point.
     one_no = not np.shape(demapper.no) if no is None else no.shape.rank == 0
     if not (one_no or isinstance(demapper.constellation, Constellation)):
         return False  # Each codeword may have points of its own.

@@ -338,9 +338,8 @@ class IDDReceiver(Brick):
             extrinsic = self._deinterleaver.call(extrinsic)
         state = self.decoder.resume(extrinsic, memory.messages, self.bp_iterations)
         decoded, info, messages = (tf.cast(x, extrinsic.dtype) for x in state[:3])
-        prior = self._interleaved(
-            tf.clip_by_value(decoded - extrinsic, -LARGEST_PRIOR, LARGEST_PRIOR)
-        )
+        feedback = decoded - tf.cast(self.decoder.quantize(extrinsic), extrinsic.dtype)
+        prior = self._interleaved(tf.clip_by_value(feedback, -LARGEST_PRIOR, LARGEST_PRIOR))
         return _Iteration(
             _Memory(*map(_shaped_like, (prior, messages), memory)),
             demapped,

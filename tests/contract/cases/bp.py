@@ -24,4 +24,9 @@ CASES = [
         ),
         reals(7, scale=2.0),
     ),
+    Case(
+        "BPDecoder-fixed",
+        decoder(iterations=1, rule="min-sum", scale=0.75, message_bits=6, llr_step=0.25),
+        reals(7, scale=2.0),
+    ),
 ]

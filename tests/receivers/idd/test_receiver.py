@@ -105,6 +105,19 @@ def test_the_kernel_agrees_with_the_loop(instruction_set, code, points, no, meth
     np.testing.assert_array_equal(found[20:23], e2e.IDDReceiver(*parts)(y[20:23], no[20:23]))
 
 
+@pytest.mark.parametrize(("m", "symbols", "no"), [(8, 20, 0.03), (10, 20, 0.01), (12, 300, 0.003)])
+def test_the_kernel_is_exact_for_sure_priors_and_large_matrices(instruction_set, m, symbols, no):
+    """A repetition code soon has priors too sure for a float. The last matrix is not kept."""
+    n, points = m * symbols, e2e.Constellation.qam(m)
+    rings = [np.roll(np.eye(n, dtype=bool), shift, 1) for shift in (0, m + 1)]
+    code = e2e.LDPCCode((rings[0] | rings[1])[:-1])
+    _, _, y = received(code, points, no, 3)
+    decoder = e2e.BPDecoder(code, early_stop=False, returns="codeword")
+    parts = e2e.Demapper(points), decoder, 3, 4
+    found, expected = (e2e.IDDReceiver(*parts, native=on)(y, no) for on in (True, False))
+    np.testing.assert_allclose(found, expected, rtol=1e-4, atol=5e-3)
+
+
 @pytest.mark.slow
 @hypothesis.given(st.sampled_from([1, 2, 4, 8]), st.floats(-8, 2), st.integers(0, 20))
 def test_the_kernel_agrees_at_any_noise_and_batch_size(m, exponent, rows):

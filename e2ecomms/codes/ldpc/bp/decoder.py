@@ -16,8 +16,9 @@ from ....core.types import TensorLike
 from ...linear import LinearCode
 from ...per_codeword import resized
 from .definition import Definition, Tensors
+from .fixed_point import FRACTION, FixedPoint, checked_format, fixed_point
 from .graph import Graph
-from .kernel import KERNEL, run_kernel
+from .kernel import kernel_for, run_kernel
 from .settings import BPSettings
 from .weights import KINDS, MOST_DAMPING, SHARING, checked_kinds, is_per_iteration, weight_shape
 
@@ -32,7 +33,7 @@ class BPState(NamedTuple):
 
     Attributes:
         codeword: The a-posteriori LLRs of the transmitted bits, `[..., n]`. Less the channel LLRs,
-            they are extrinsic.
+            as `BPDecoder.quantize` gives them, they are extrinsic.
         info: The a-posteriori LLRs of the information bits, `[..., k]`.
         messages: The check-to-variable messages, one for each 1 of `code.H`, row by row.
         done: Whether the syndrome of the hard decisions is zero: booleans `[...]`.
@@ -59,7 +60,7 @@ class _Solver:
     @_as_written
     def __call__(self, settings: BPSettings, inputs: Tensors, native: bool) -> Tensors:
         def forward(given: Tensors) -> Tensors:
-            if native and KERNEL.serves(given["llr"].dtype):
+            if native and kernel_for(settings.fixed).serves(given["llr"].dtype):
                 return run_kernel(self.graph, settings, given)
             return self._definition(settings)(given)
 
@@ -88,6 +89,11 @@ class BPDecoder(Brick):
 
     They start so that nothing changes. `NeuralBP` trains them with a loss on every iteration.
 
+    With `message_bits`, min-sum runs in fixed point: LLRs are whole multiples of `llr_step` and
+    saturate, and factors are multiples of 1/128. The results are the same bits on every path, and
+    the gradient passes straight through each rounding. The manual's page on decoding has the
+    arithmetic in full.
+
     Args:
         code: An `LDPCCode` or a `LinearCode`.
         iterations: How many times each check node is updated, at most.
@@ -108,6 +114,12 @@ class BPDecoder(Brick):
             `"edges"` and columns (`[iterations, 1]`), `"all"` (`[1]`) or `"none"`
             (`[iterations, edges]`).
         damping: :math:`\gamma`, from 0 to 0.99, or where it starts if it is trainable.
+        message_bits: `None` for floating point, or 3 to 16: the width of channel LLRs,
+            variable-to-check messages and a-posteriori LLRs, sign included. 16 is faster than
+            floating point, and up to 8 faster still. It needs `rule="min-sum"`.
+        check_bits: The width of check-to-variable messages. At most, and by default, one less.
+        llr_step: The LLR of the least significant bit. By default 1/8 for 8 bits, and twice that
+            for each bit fewer. For 16 bits it is 1/128.
         native: Whether the C++ kernel may take the forward pass. See `kernel_info`.
 
     Call arguments:
@@ -121,13 +133,16 @@ class BPDecoder(Brick):
         >>> decoder = e2e.BPDecoder(code, iterations=1, returns="codeword")
         >>> decoder([-1.0, -2.0, -3.0]).numpy().round(3)
         array([-2.693, -2.891, -3.735], dtype=float32)
+        >>> fixed = e2e.BPDecoder(code, 1, "min-sum", message_bits=4, llr_step=1)
+        >>> fixed.resume([-1.2, -4.7, -20.0]).codeword.numpy()  # Messages stop at 3, the rest at 7.
+        array([-4., -6., -7.], dtype=float32)
     """
 
     edge_weights: keras.Variable | None
     channel_weights: keras.Variable | None
     offsets: keras.Variable | None
     damping_factors: keras.Variable | None
-    _added = ("shared", "damping")
+    _added = ("shared", "damping", "message_bits", "check_bits", "llr_step")
 
     def __init__(
         self,
@@ -143,6 +158,9 @@ class BPDecoder(Brick):
         weighted: bool | Sequence[str] = False,
         shared: str = "iterations",
         damping: float = 0.0,
+        message_bits: int | None = None,
+        check_bits: int | None = None,
+        llr_step: float | None = None,
         native: bool = True,
         **kwargs: Any,
     ) -> None:
@@ -158,6 +176,9 @@ class BPDecoder(Brick):
         self.weighted = checked_kinds(weighted)
         self.shared = checks.choice("shared", shared, SHARING)
         self.damping = checks.number("damping", damping, 0, MOST_DAMPING)
+        self.message_bits, self.check_bits, self.llr_step = checked_format(
+            message_bits, check_bits, llr_step
+        )
         self.native = checks.flag("native", native)
         if rule != "min-sum" and (self.scale, self.offset) != (1, 0):
             raise ValueError(
@@ -166,6 +187,7 @@ class BPDecoder(Brick):
             )
         if shared != "iterations" and not self.weighted:
             raise ValueError(f"`shared` needs `weighted`, got shared={shared!r} with no weights.")
+        self._fixed = self._checked_fixed_point()
         self._solve = _Solver(Graph(code))
         learned = ("messages",) if self.weighted is True else self.weighted or ()
         for name, kind in KINDS.items():
@@ -253,12 +275,46 @@ class BPDecoder(Brick):
             states.append(_as_state(outputs, llr))
         return BPState(*map(tf.stack, zip(*states, strict=True)))
 
+    @_as_written
+    def quantize(self, llr: TensorLike) -> tf.Tensor:
+        """Channel LLRs as the decoder takes them: rounded and saturated if it has `message_bits`.
+
+        The a-posteriori LLRs less these are extrinsic.
+
+        Example:
+            >>> decoder = e2e.BPDecoder(e2e.LinearCode([[1, 1]]), rule="min-sum", message_bits=8)
+            >>> decoder.quantize([0.3, -100.0]).numpy()
+            array([  0.25 , -15.875], dtype=float32)
+        """
+        llr = as_real("llr", llr, self.compute_dtype)
+        return self._fixed.to_llrs(self._fixed.from_llrs(llr)) if self._fixed else llr
+
     def compute_output_shape(self, input_shape: tuple) -> tuple:
         length = self.code.k if self.returns == "info" else self.code.n
         return resized("llr", input_shape, self.code.n, length)
 
+    def _checked_fixed_point(self) -> FixedPoint | None:
+        if self.message_bits is None:
+            return None
+        if self.rule != "min-sum":
+            raise ValueError(
+                f"`message_bits` needs `rule='min-sum'`, got message_bits={self.message_bits} with "
+                f"rule={self.rule!r}."
+            )
+        fixed = fixed_point(self.message_bits, self.check_bits, self.llr_step)
+        if self.offset and not fixed.steps(self.offset):
+            raise ValueError(
+                f"`offset` is rounded to whole steps of {fixed.step:g}, so {self.offset:g} would "
+                "do nothing. Give a smaller `llr_step`, or another offset."
+            )
+        if not fixed.factor(self.scale):
+            raise ValueError(
+                f"`scale` is rounded to multiples of 1/{FRACTION}, got {self.scale!r}."
+            )
+        return fixed
+
     def _as_input(self, llr: Any) -> tf.Tensor:
-        kernel_checks = self.native and KERNEL.serves(self.compute_dtype)
+        kernel_checks = self.native and kernel_for(self._fixed).serves(self.compute_dtype)
         convert = as_real if kernel_checks else as_llrs
         return last_axis("llr", convert("llr", llr, self.compute_dtype), self.code.n)
 
@@ -302,7 +358,7 @@ class BPDecoder(Brick):
             known = np.isin(np.arange(self._size_of("channel")), self.code.shortened)
             weights = found["channel_weights"]
             found["channel_weights"] = tf.where(known, tf.ones_like(weights), weights)
-        return found
+        return self._fixed.rounded_weights(found) if self._fixed else found
 
     def _decode(self, inputs: Tensors, iterations: int, outputs: tuple[str, ...]) -> Tensors:
         settings = BPSettings(
@@ -313,6 +369,7 @@ class BPDecoder(Brick):
             layered=self.schedule == "layered",
             early_stop=self.early_stop,
             outputs=outputs,
+            fixed=self._fixed,
         )
         return self._solve(settings, inputs, self.native)
 

@@ -19,13 +19,9 @@ from ...gather import Gather
 from . import rules
 from .graph import Graph
 from .schedules import Flooding, Layered, State
-from .settings import CHANNEL_LIMIT, WEIGHTS, BPSettings
+from .settings import WEIGHTS, BPSettings
 
 Tensors = dict[str, tf.Tensor]
-
-
-def _limited(llr: tf.Tensor) -> tf.Tensor:
-    return tf.clip_by_value(llr, -CHANNEL_LIMIT, CHANNEL_LIMIT)
 
 
 def _of_iteration(i: Any, weights: tf.Tensor) -> tf.Tensor:
@@ -62,11 +58,13 @@ class Definition:
 
     def __init__(self, graph: Graph, settings: BPSettings) -> None:
         self._graph, self._settings, self._tile = graph, settings, _tile_size(graph)
-        self._schedule = Layered(graph) if settings.layered and graph.num_edges else Flooding(graph)
+        self._arithmetic = settings.fixed or rules.FloatingPoint()
+        schedule = Layered if settings.layered and graph.num_edges else Flooding
+        self._schedule = schedule(graph, self._arithmetic)
         self._rule: rules.Rule = rules.sum_product
         if settings.min_sum:
             self._rule = functools.partial(
-                rules.min_sum, scale=settings.scale, offset=settings.offset
+                self._arithmetic.min_sum, scale=settings.scale, offset=settings.offset
             )
         self._transmitted = Gather(graph.transmitted, graph.num_columns)
         self._info = Gather(graph.info, graph.num_columns)
@@ -106,26 +104,30 @@ class Definition:
 
     def _decode_tile(self, inputs: Tensors) -> Tensors:
         # From here on the codewords lie along the last axis, so that a gather moves whole vectors.
-        slots = self._schedule.slots
-        channel = _limited(self._transmitted.scatter_add(_limited(tf.transpose(inputs["llr"]))))
+        slots, arithmetic = self._schedule.slots, self._arithmetic
+        channel = self._transmitted.scatter_add(arithmetic.from_llrs(tf.transpose(inputs["llr"])))
+        channel = tf.clip_by_value(channel, -arithmetic.limit, arithmetic.limit)
         if len(self._graph.shortened):
             known = np.isin(np.arange(self._graph.num_columns), self._graph.shortened)
-            channel = tf.where(known[:, None], tf.constant(-CHANNEL_LIMIT, channel.dtype), channel)
-        fixed = {"channel": channel}
+            channel = tf.where(
+                known[:, None], tf.constant(-arithmetic.limit, channel.dtype), channel
+            )
+        constants = {"channel": channel}
         for name in sorted(WEIGHTS & inputs.keys()):
             by_set = tf.transpose(inputs[name])
-            fixed[name] = by_set if name == "channel_weights" else slots.scatter_add(by_set)
+            constants[name] = by_set if name == "channel_weights" else slots.scatter_add(by_set)
         if "messages" in inputs:
-            carried = _limited(tf.transpose(inputs["messages"]))
-            state = channel + self._columns.scatter_add(carried), slots.scatter_add(carried)
+            carried = arithmetic.from_messages(tf.transpose(inputs["messages"]))
+            posterior = arithmetic.saturated(channel + self._columns.scatter_add(carried))
+            state = posterior, slots.scatter_add(carried)
         else:
             state = channel, tf.zeros([self._schedule.num_slots, self._tile], channel.dtype)
 
-        posterior, messages = self._run(fixed, state)
+        posterior, messages = self._run(constants, state)
         outputs = {
-            "codeword": lambda: self._transmitted.take(posterior),
-            "info": lambda: self._info.take(posterior),
-            "messages": lambda: slots.take(messages),
+            "codeword": lambda: arithmetic.to_llrs(self._transmitted.take(posterior)),
+            "info": lambda: arithmetic.to_llrs(self._info.take(posterior)),
+            "messages": lambda: arithmetic.to_llrs(slots.take(messages)),
             "done": lambda: tf.cast(self._zero_syndrome(posterior), channel.dtype)[None],
         }
         return {name: tf.transpose(outputs[name]()) for name in self._settings.outputs}
@@ -135,24 +137,26 @@ class Definition:
         ones = self._checks.scatter_add(self._columns.take(tf.cast(posterior > 0, tf.int32)))
         return tf.reduce_max(tf.bitwise.bitwise_and(ones, 1), 0) < 1
 
-    def _iterate(self, i: Any, fixed: Tensors, state: State, active: tf.Tensor | None) -> State:
-        weights = {name: _of_iteration(i, x) for name, x in fixed.items() if name in WEIGHTS}
-        channel, (posterior, messages) = fixed["channel"], state
+    def _iterate(self, i: Any, constants: Tensors, state: State, active: tf.Tensor | None) -> State:
+        weights = {name: _of_iteration(i, x) for name, x in constants.items() if name in WEIGHTS}
+        channel, (posterior, messages) = constants["channel"], state
         if "channel_weights" in weights:
-            channel *= weights.pop("channel_weights")
-            posterior = channel + self._columns.scatter_add(self._schedule.slots.take(messages))
+            saturated, times = self._arithmetic.saturated, self._arithmetic.times
+            channel = saturated(times(channel, weights.pop("channel_weights")))
+            heard = self._columns.scatter_add(self._schedule.slots.take(messages))
+            posterior = saturated(channel + heard)
         new = self._schedule.iterate(self._rule, channel, weights, (posterior, messages))
         if active is None or not self._settings.early_stop:
             return new
         return tf.where(active, new[0], state[0]), tf.where(active, new[1], state[1])
 
-    def _loop(self, fixed: Tensors, state: State, record: bool) -> tuple[Any, State, list]:
+    def _loop(self, constants: Tensors, state: State, record: bool) -> tuple[Any, State, list]:
         """The number of iterations run, the last state, and on request what each one began with."""
         limit = self._settings.iterations
 
         def step(i: tf.Tensor, state: State, active: tf.Tensor, history: list) -> tuple:
             history = [past.write(i, x) for past, x in zip(history, (*state, active), strict=False)]
-            state = self._iterate(i, fixed, state, active)
+            state = self._iterate(i, constants, state, active)
             if self._settings.early_stop:
                 active = ~self._zero_syndrome(state[0])
             return i + 1, state, active, history
@@ -169,26 +173,26 @@ class Definition:
         )
         return count, state, history
 
-    def _run(self, fixed: Tensors, state: State) -> State:
+    def _run(self, constants: Tensors, state: State) -> State:
         """All iterations. The gradient keeps only their states, and works the rest out again."""
         if self._settings.iterations == 1:
-            return self._iterate(0, fixed, state, None)
+            return self._iterate(0, constants, state, None)
         return with_gradient(
             lambda inputs: tuple(self._loop(inputs[0], inputs[1], record=False)[1]),
             lambda inputs, upstream: self._run_back(inputs[0], inputs[1], upstream),
-            (fixed, state),
+            (constants, state),
         )
 
-    def _run_back(self, fixed: Tensors, state: State, upstream: State) -> list[tf.Tensor]:
-        count, _, history = self._loop(fixed, state, record=True)
+    def _run_back(self, constants: Tensors, state: State, upstream: State) -> list[tf.Tensor]:
+        count, _, history = self._loop(constants, state, record=True)
 
-        def step(i: tf.Tensor, to_fixed: Tensors, to_state: State) -> tuple:
+        def step(i: tf.Tensor, to_constants: Tensors, to_state: State) -> tuple:
             posterior, messages, active = (past.read(i - 1) for past in history)
             backward = gradient_of(lambda x: self._iterate(i - 1, x[0], x[1], active))
-            more, to_state = backward((fixed, (posterior, messages)), to_state)
-            return i - 1, tf.nest.map_structure(tf.add, to_fixed, more), to_state
+            more, to_state = backward((constants, (posterior, messages)), to_state)
+            return i - 1, tf.nest.map_structure(tf.add, to_constants, more), to_state
 
-        zeros = tf.nest.map_structure(tf.zeros_like, fixed)
+        zeros = tf.nest.map_structure(tf.zeros_like, constants)
         return tf.nest.flatten(
             tf.while_loop(lambda i, *_: i > 0, step, (count, zeros, upstream))[1:]
         )

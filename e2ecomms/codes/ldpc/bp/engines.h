@@ -5,91 +5,61 @@
 // with the channel LLR l, the posterior LLR L, and the variable-to-check and check-to-variable
 // messages x and m.
 //
-// An engine has `start` (put new codewords into the `fresh` lanes), `iterate`, `read` (some lanes'
-// first posterior LLRs) and `posterior`, which is above `UNDECIDED` where a bit is taken for a 1.
-// Nothing passes between lanes, so a codeword's result does not depend on its neighbours.
+// `worker.h` says what an engine does.
 #pragma once
 
-#include <memory>
-#include <type_traits>
 #include <vector>
 
 #include "graph.h"
 #include "lanes.h"
 #include "rules.h"
+#include "weights.h"
 
 // Rows of column values are padded, so that whole vectors can be read and written.
 inline int64_t padded(int64_t size) { return (size + LANES - 1) / LANES * LANES; }
 
-// `visit(node, first edge, degree)` for each node in turn. The `common` degrees come as constants,
-// which unrolls the loops. Each has a loop of its own for a run of like nodes: in a shared one, the
-// compiler merges their code and runs out of registers.
-template <int... common, class Visit>
-[[gnu::always_inline]] inline void for_each_node(const int32_t* start, int64_t nodes, Visit visit) {
-    for (int64_t node = 0; node < nodes;) {
-        const auto run = [&](auto degree) __attribute__((always_inline)) {
-            do visit(node, int64_t{start[node]}, degree);
-            while (++node < nodes && start[node + 1] - start[node] == degree);
-            return true;
-        };
-        const int degree = start[node + 1] - start[node];
-        if (!((degree == common && run(std::integral_constant<int, common>{})) || ...)) run(degree);
-    }
-}
-
-// `update(first edge, degree, scratch)` for each check. Edges of a known size stay in registers.
-template <class Update>
-[[gnu::always_inline]] inline void for_each_check(const Graph& graph, Edge* scratch,
-                                                  Update update) {
-    for_each_node<4, 5, 6, 7, 8>(graph.check_start, graph.checks,
-                                 [&](int64_t, int64_t first, auto degree) {
-                                     if constexpr (std::is_same_v<decltype(degree), int>) {
-                                         update(first, degree, scratch);
-                                     } else {
-                                         Edge local[degree];
-                                         update(first, degree, local);
-                                     }
-                                 });
-}
-
-// `update(column, its edges, degree)` for each variable node.
-template <class Update>
-[[gnu::always_inline]] inline void for_each_variable(const Graph& graph, Update update) {
-    const int32_t* edge = graph.column_edge.data();
-    for_each_node<1, 2, 3, 4>(
-        graph.column_start.data(), graph.columns,
-        [&](int64_t v, int64_t first, auto degree) { update(v, edge + first, degree); });
-}
-
 inline Floats limited(Floats llr) { return vclamp(llr, -CHANNEL_LIMIT, CHANNEL_LIMIT); }
 
-// The learned parameters of weighted BP, each of which may be null. With them an iteration has
-//
-//     L_v = channel_v l_v + sum_c m_cv,
-//     m_cv <- damping_cv m_cv + (1 - damping_cv) edge_cv sign(f) max(|f| - offset_cv, 0),
-//
-// where f is what the rule gives. The arrays are `[sets, edges]`, or `[sets, columns]`.
-struct Weights {
-    const float *edge = nullptr, *offset = nullptr, *damping = nullptr, *channel = nullptr;
-    int64_t sets = 1;  // One for all iterations, or one for each.
+// Turns rows of received LLRs into the channel LLR of each column of H.
+class ChannelReader {
+    const RateMatching& matching;
+    const int64_t columns;
+    std::vector<Floats> sums;
 
-    Weights of(int64_t iteration, const Graph& graph) const {
-        const auto row = [&](const float* array, int64_t size) {
-            return array && sets > 1 ? array + iteration * size : array;
+public:
+    ChannelReader(const Graph& graph, const RateMatching& matching)
+        : matching(matching), columns(graph.columns) {}
+
+    // `put(column, LLRs)` for each column. False if there was a NaN.
+    template <class Put>
+    bool operator()(const float* const (&rows)[LANES], Put put) {
+        Ints nan{};
+        const auto checked = [&](Floats llr) {
+            nan |= llr != llr;
+            return limited(llr);
         };
-        return {row(edge, graph.edges), row(offset, graph.edges), row(damping, graph.edges),
-                row(channel, graph.columns)};
-    }
-
-    bool on_messages() const { return edge || offset || damping; }
-
-    // The new message on edge `e`, from the rule's and the last one.
-    Floats applied(int64_t e, Floats message, Floats last) const {
-        if (offset) message -= vclamp(message, -offset[e], offset[e]);
-        if (edge) message *= edge[e];
-        return damping ? message + damping[e] * (last - message) : message;
+        if (matching.sends_each_column_in_turn(columns)) {
+            from_rows(rows, columns, [&](int64_t v, Floats llr) { put(v, checked(llr)); });
+            return !any(nan);
+        }
+        sums.assign(columns, Floats{});
+        Floats* const sum = sums.data();
+        const int32_t* const column = matching.transmitted.column;
+        from_rows(rows, matching.transmitted.size,
+                  [&](int64_t i, Floats llr) { sum[column[i]] += checked(llr); });
+        for (int64_t i = 0; i < matching.shortened.size; ++i)
+            sum[matching.shortened.column[i]] = splat(-CHANNEL_LIMIT);
+        for (int64_t v = 0; v < columns; ++v) put(v, limited(sum[v]));
+        return !any(nan);
     }
 };
+
+// The new message on edge `e`, from the rule's and the last one.
+inline Floats weighed(const Weights& weights, int64_t e, Floats message, Floats last) {
+    if (weights.offset) message -= vclamp(message, -weights.offset[e], weights.offset[e]);
+    if (weights.edge) message *= weights.edge[e];
+    return weights.damping ? message + weights.damping[e] * (last - message) : message;
+}
 
 // Any rule and schedule, on LLRs.
 template <class Rule, bool layered>
@@ -97,14 +67,15 @@ class LogEngine {
     const Graph& graph;
     const Rule rule;
     const Weights weights;
-    std::vector<Floats> channel, weighted, messages;
+    ChannelReader reader;
+    std::vector<Floats> channel, weighted, messages, posterior;
     std::vector<Edge> scratch;
     Ints stale{};  // Lanes whose messages count as zero: cheaper than clearing them.
 
     template <class Put>
     void add_messages(const Floats* base, Put put) const {
         const Floats* message = messages.data();
-        for_each_variable(graph, [=](int64_t v, const int32_t* edge, auto degree) {
+        for_each_column(graph.column_edges, [=](int64_t v, const int32_t* edge, auto degree) {
             Floats sum{};
             for (int i = 0; i < degree; ++i) sum += message[edge[i]];
             put(v, base[v] + sum);
@@ -143,7 +114,7 @@ class LogEngine {
             const auto last = [&](int i) { return (Floats)((Ints)messages[first + i] & ~stale); };
             rule(degree, scratch.data(), [&](int i) { return posterior[column[i]] - last(i); });
             for (int i = 0; i < degree; ++i) {
-                messages[first + i] = weight.applied(first + i, scratch[i].c2v, last(i));
+                messages[first + i] = weighed(weight, first + i, scratch[i].c2v, last(i));
                 if (layered) posterior[column[i]] = scratch[i].v2c + messages[first + i];
             }
         }
@@ -159,31 +130,32 @@ class LogEngine {
     }
 
 public:
-    static constexpr float UNDECIDED = 0;
-    std::vector<Floats> posterior;
+    using Mask = Ints;
+    static constexpr bool CARRIES = true;
 
-    LogEngine(const Graph& graph, Rule rule, Weights weights)
+    LogEngine(const Graph& graph, const RateMatching& matching, Rule rule, Weights weights)
         : graph(graph),
           rule(rule),
           weights(weights),
+          reader(graph, matching),
           channel(layered && !weights.channel ? 0 : graph.columns),
           weighted(weights.channel ? graph.columns : 0),
           messages(graph.edges),
-          scratch(graph.max_degree),
-          posterior(graph.columns) {}
+          posterior(graph.columns),
+          scratch(graph.max_degree) {}
 
-    void start(Ints fresh, const float* const (&llr)[LANES]) {
+    bool start(Ints fresh, const float* const (&llr)[LANES]) {
         Floats *total = posterior.data(), *kept = channel.data();
-        from_rows(llr, graph.columns, [=](int64_t v, Floats x) {
-            total[v] = fresh ? limited(x) : total[v];
-            if (!layered) kept[v] = fresh ? limited(x) : kept[v];
+        const bool valid = reader(llr, [=](int64_t v, Floats x) {
+            total[v] = fresh ? x : total[v];
+            if (!layered) kept[v] = fresh ? x : kept[v];
         });
         if (layered && weights.channel)
             for (int64_t v = 0; v < graph.columns; ++v) kept[v] = fresh ? total[v] : kept[v];
         stale = fresh;
+        return valid;
     }
 
-    // Follows `start`, for codewords that bring messages along.
     void carry_in(Ints fresh, const float* const (&rows)[LANES]) {
         Floats *total = posterior.data(), *message = messages.data();
         from_rows(rows, graph.edges,
@@ -192,7 +164,6 @@ public:
         stale = Ints{};
     }
 
-    // In place of `start`: new channel LLRs in every lane. All but the `fresh` keep their messages.
     void resume(Ints fresh, const Floats* llr) {
         if (any(fresh))
             for (Floats& message : messages) message = (Floats)((Ints)message & ~fresh);
@@ -205,7 +176,6 @@ public:
         to_rows(messages.data(), graph.edges, rows);
     }
 
-    // `iteration` picks the set of weights.
     void iterate(int64_t iteration = 0) {
         const Weights weight = weights.of(iteration, graph);
         if (weight.channel) weigh_channel(weight.channel);
@@ -220,7 +190,19 @@ public:
         stale = Ints{};
     }
 
-    void read(int64_t columns, float* const (&llr)[LANES]) const {
-        to_rows(posterior.data(), columns, llr);
+    Ints done(Ints candidates) const {
+        const Floats* total = posterior.data();
+        return zero_syndrome(graph, candidates, [=](int64_t v) { return (Ints)(0 - total[v]); });
+    }
+
+    template <class Put>
+    void for_each_llr(Put put) const {
+        for (int64_t v = 0; v < graph.columns; ++v) put(v, posterior[v]);
+    }
+
+    void read(const Positions& wanted, float* const (&rows)[LANES]) const {
+        const Floats* total = posterior.data();
+        const int32_t* column = wanted.column;
+        to_rows([=](int64_t i) { return total[column[i]]; }, wanted.size, rows);
     }
 };

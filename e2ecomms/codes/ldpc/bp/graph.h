@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <numeric>
+#include <type_traits>
 #include <vector>
 
 #include "kernel.h"
@@ -21,44 +22,137 @@ struct Positions {
     bool below(int64_t limit) const {
         return std::all_of(column, column + size, [=](int32_t v) { return 0 <= v && v < limit; });
     }
+};
 
-    void pick(const float* from, float* to) const {
-        for (int64_t i = 0; i < size; ++i) to[i] = from[column[i]];
+// The places at which each column occurs among some `Positions`.
+struct Occurrences {
+    std::vector<int32_t> start, place;  // Column v has those from `start[v]` to `start[v + 1]`.
+    int most = 0;
+
+    Occurrences() = default;
+    Occurrences(const Positions& among, int64_t columns) : start(columns + 2), place(among.size) {
+        for (int64_t i = 0; i < among.size; ++i)
+            most = std::max(most, ++start[among.column[i] + int64_t{2}]);
+        std::partial_sum(start.begin(), start.end(), start.begin());
+        for (int64_t i = 0; i < among.size; ++i) place[start[among.column[i] + 1]++] = i;
+        start.pop_back();
     }
 };
 
 struct Graph {
     int64_t checks, columns, edges;
     const int32_t *check_start, *edge_column;
-    std::vector<int32_t> column_start{}, column_edge{};  // The edges again, column by column.
+    Occurrences column_edges{};
     int max_degree = 0;
 
     // Checks the first five members, and works out the others.
     Status complete() {
-        if (std::min({checks, columns, edges}) < 0 || std::max(columns, edges + 4) > INT32_MAX)
+        if (std::min({checks, columns, edges}) < 0 || std::max(columns, edges + 128) > INT32_MAX)
             return BAD_SIZE;
         if (check_start[0] != 0 || check_start[checks] != edges) return BAD_SIZE;
         if (!std::is_sorted(check_start, check_start + checks + 1)) return BAD_INDEX;
         if (!Positions(edge_column, edges).below(columns)) return BAD_INDEX;
         for (int64_t c = 0; c < checks; ++c)
             max_degree = std::max(max_degree, check_start[c + 1] - check_start[c]);
-        column_start.assign(columns + 2, 0);
-        for (int64_t e = 0; e < edges; ++e) ++column_start[edge_column[e] + int64_t{2}];
-        std::partial_sum(column_start.begin(), column_start.end(), column_start.begin());
-        column_edge.resize(edges);
-        for (int64_t e = 0; e < edges; ++e) column_edge[column_start[edge_column[e] + 1]++] = e;
+        column_edges = {{edge_column, edges}, columns};
         return OK;
     }
 };
 
-// Those of the `candidates` whose hard decisions c have the syndrome H c = 0.
-inline Ints zero_syndrome(const Graph& graph, const Floats* posterior, float undecided,
-                          Ints candidates) {
-    for (int64_t c = 0; c < graph.checks && (c % 8 || any(candidates)); ++c) {
-        Ints parity{};  // In the sign bit.
-        for (int32_t e = graph.check_start[c]; e < graph.check_start[c + 1]; ++e)
-            parity ^= (Ints)(undecided - posterior[graph.edge_column[e]]);
-        candidates &= ~(parity >> 31);
+// How the code is punctured, repeated and shortened.
+struct RateMatching {
+    Positions transmitted, shortened;
+
+    bool sends_each_column_in_turn(int64_t columns) const {
+        return transmitted.leading && transmitted.size == columns && !shortened.size;
+    }
+};
+
+// `visit(degree)`, with a constant if it is among the `common` ones.
+template <int... common, class Visit>
+[[gnu::always_inline]] inline void with_degree(int degree, Visit visit) {
+    const auto run = [&](auto known) __attribute__((always_inline)) {
+        visit(known);
+        return true;
+    };
+    if (!((degree == common && run(std::integral_constant<int, common>{})) || ...)) run(degree);
+}
+
+template <class Degree>
+constexpr bool IS_CONSTANT = !std::is_same_v<Degree, int>;
+
+// `visit(node, first edge, degree)` for each node in turn. The `common` degrees come as constants,
+// which unrolls the loops. Each has a loop of its own for a run of like nodes: in a shared one, the
+// compiler merges their code and runs out of registers.
+template <int... common, class Visit>
+[[gnu::always_inline]] inline void for_each_node(const int32_t* start, int64_t nodes, Visit visit) {
+    for (int64_t node = 0; node < nodes;) {
+        with_degree<common...>(
+            start[node + 1] - start[node], [&](auto degree) __attribute__((always_inline)) {
+                do visit(node, int64_t{start[node]}, degree);
+                while (++node < nodes && start[node + 1] - start[node] == degree);
+            });
+    }
+}
+
+// `update(first edge, degree, scratch)` for each check. Edges of a known size stay in registers.
+template <class Edge, class Update>
+[[gnu::always_inline]] inline void for_each_check(const Graph& graph, Edge* scratch,
+                                                  Update update) {
+    for_each_node<4, 5, 6, 7, 8>(graph.check_start, graph.checks,
+                                 [&](int64_t, int64_t first, auto degree) {
+                                     if constexpr (!IS_CONSTANT<decltype(degree)>) {
+                                         update(first, degree, scratch);
+                                     } else {
+                                         Edge local[degree];
+                                         update(first, degree, local);
+                                     }
+                                 });
+}
+
+// `update(column, its places, their number)` for each column.
+template <class Update>
+[[gnu::always_inline]] inline void for_each_column(const Occurrences& columns, Update update) {
+    const int32_t* place = columns.place.data();
+    for_each_node<1, 2, 3, 4>(
+        columns.start.data(), columns.start.size() - 1,
+        [&](int64_t v, int64_t first, auto count) { update(v, place + first, count); });
+}
+
+// Checks or variable nodes of one degree, for work that may be done in any order.
+struct Group {
+    int degree;
+    std::vector<int32_t> nodes;
+};
+
+inline std::vector<Group> by_degree(const int32_t* start, int64_t count) {
+    std::vector<Group> groups;
+    for (int32_t node = 0; node < count; ++node) {
+        const int degree = start[node + 1] - start[node];
+        auto group = std::find_if(groups.begin(), groups.end(),
+                                  [=](const Group& one) { return one.degree == degree; });
+        if (group == groups.end()) group = groups.insert(group, {degree, {}});
+        group->nodes.push_back(node);
+    }
+    return groups;
+}
+
+// Those of the `candidates` whose hard decisions c have the syndrome H c = 0. `decision(v)` has
+// c_v in its sign bits.
+template <class Mask, class Decision>
+[[gnu::flatten, gnu::noinline]] Mask zero_syndrome(const Graph& graph, Mask candidates,
+                                                   Decision decision) {
+    const int32_t* const columns = graph.edge_column;
+    for (int64_t c = 0; c < graph.checks && any((Ints)candidates); c += 16) {
+        Mask failed{};
+        const auto check = [&](int64_t, int64_t first, auto degree) {
+            Mask parity{};
+            for (int i = 0; i < degree; ++i) parity ^= decision(columns[first + i]);
+            failed |= parity;
+        };
+        for_each_node<6, 7, 8>(graph.check_start + c, std::min<int64_t>(16, graph.checks - c),
+                               check);
+        candidates &= failed >= 0;
     }
     return candidates;
 }

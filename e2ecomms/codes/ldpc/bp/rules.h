@@ -11,7 +11,7 @@
 
 #include "simd.h"
 
-// Keep these in step with `settings.py`.
+// Keep these in step with `rules.py`.
 constexpr float CHANNEL_LIMIT = 1e9f;
 constexpr float MIN_SUM_LIMIT = 1e6f;
 constexpr float LEAST_COMPLEMENT = 4.12230724e-9f;  // 1 - tanh(x/2) at the limit x = 20.

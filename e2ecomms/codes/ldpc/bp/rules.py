@@ -9,9 +9,14 @@ from collections.abc import Callable
 import tensorflow as tf
 
 from .exp_log import exp, log_ratio
-from .settings import MIN_SUM_LIMIT, SUM_PRODUCT_LIMIT
+
+# Keep these in step with `rules.h`.
+CHANNEL_LIMIT = 1e9  # Stands for certainty, and outweighs all the messages to a bit.
+SUM_PRODUCT_LIMIT = 20.0
+MIN_SUM_LIMIT = 1e6
 
 Rule = Callable[[tf.Tensor], tf.Tensor]
+Weights = dict[str, tf.Tensor]  # One iteration's, each `[slots, 1]`.
 
 
 def _of_the_others(
@@ -52,17 +57,46 @@ def sum_product(x: tf.Tensor) -> tf.Tensor:
     return c2v_sign * log_ratio(2 - complement, complement)
 
 
-def min_sum(x: tf.Tensor, scale: float, offset: float) -> tf.Tensor:
+def min_sum(x: tf.Tensor, scale: float, offset: float, limit: float = MIN_SUM_LIMIT) -> tf.Tensor:
     """The least magnitude among the other inputs, less `offset`, times `scale`."""
     sign, c2v_sign = _signs(x)
-    least = tf.minimum(_of_the_others(sign * x, tf.minimum, MIN_SUM_LIMIT), MIN_SUM_LIMIT)
+    least = tf.minimum(_of_the_others(sign * x, tf.minimum, limit), limit)
     return c2v_sign * (scale * tf.maximum(least - offset, 0))
 
 
-def weighted(message: tf.Tensor, last: tf.Tensor, weights: dict[str, tf.Tensor]) -> tf.Tensor:
-    """A rule's `message` after the offset, the weight, and damping with the `last` one."""
-    if "offsets" in weights:
-        message -= tf.maximum(tf.minimum(message, weights["offsets"]), -weights["offsets"])
-    if "edge_weights" in weights:
-        message *= weights["edge_weights"]
-    return message + weights["damping"] * (last - message) if "damping" in weights else message
+def less_offsets(message: tf.Tensor, offsets: tf.Tensor) -> tf.Tensor:
+    """The magnitude goes down by `offsets`, but not below zero."""
+    return message - tf.maximum(tf.minimum(message, offsets), -offsets)
+
+
+class FloatingPoint:
+    """The arithmetic of a decoder that rounds nothing. `FixedPoint` is the other one."""
+
+    limit = CHANNEL_LIMIT
+    min_sum = staticmethod(min_sum)
+
+    def from_llrs(self, llr: tf.Tensor) -> tf.Tensor:
+        return tf.clip_by_value(llr, -self.limit, self.limit)
+
+    from_messages = from_llrs
+
+    def to_llrs(self, x: tf.Tensor) -> tf.Tensor:
+        return x
+
+    def saturated(self, posterior: tf.Tensor) -> tf.Tensor:
+        return posterior
+
+    def times(self, x: tf.Tensor, factor: tf.Tensor) -> tf.Tensor:
+        return x * factor
+
+    def weighted(self, message: tf.Tensor, last: tf.Tensor, weights: Weights) -> tf.Tensor:
+        """A rule's `message` after the offset, the weight, and damping with the `last` one."""
+        if "offsets" in weights:
+            message = less_offsets(message, weights["offsets"])
+        if "edge_weights" in weights:
+            message *= weights["edge_weights"]
+        return message + weights["damping"] * (last - message) if "damping" in weights else message
+
+    def absorb(self, v2c: tf.Tensor, c2v: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        """In the layered schedule: the new posterior, and the message to keep."""
+        return v2c + c2v, c2v

@@ -7,18 +7,19 @@ import numpy as np
 import tensorflow as tf
 
 from ...gather import Gather, occurrences_by_count
+from .fixed_point import FixedPoint
 from .graph import Graph
-from .rules import Rule, weighted
-from .settings import CHANNEL_LIMIT
+from .rules import FloatingPoint, Rule, Weights
 
 State = tuple[tf.Tensor, tf.Tensor]  # The posterior LLR of each column, and the messages.
-Weights = dict[str, tf.Tensor]  # This iteration's, each `[slots, 1]`.
+Arithmetic = FloatingPoint | FixedPoint
 
 
 class Flooding:
     """All checks at once. Those of one degree form a dense block."""
 
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: Graph, arithmetic: Arithmetic) -> None:
+        self._arithmetic = arithmetic
         groups = occurrences_by_count(graph.edge_check, graph.num_checks)
         blocks = [edges for _, edges in groups if edges.size]
         slot_edge = np.concatenate([edges.ravel() for _, edges in groups])
@@ -37,8 +38,8 @@ class Flooding:
             tf.reshape(rule(tf.reshape(block, [*shape, -1])), tf.shape(block))
             for block, shape in zip(blocks, self._shapes, strict=True)
         ]
-        messages = weighted(tf.concat(c2v, 0), messages, weights)
-        return channel + self._columns.scatter_add(messages), messages
+        messages = self._arithmetic.weighted(tf.concat(c2v, 0), messages, weights)
+        return self._arithmetic.saturated(channel + self._columns.scatter_add(messages)), messages
 
 
 def _layers(graph: Graph) -> list[np.ndarray]:
@@ -55,7 +56,8 @@ def _layers(graph: Graph) -> list[np.ndarray]:
 class Layered:
     """One layer after another. They are padded to one shape, so that a loop can run over them."""
 
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: Graph, arithmetic: Arithmetic) -> None:
+        self._arithmetic = arithmetic
         layers, check = _layers(graph), graph.edge_check
         self._shape = (len(layers), int(np.diff(graph.check_start).max()), max(map(len, layers)))
         layer, place = np.empty((2, graph.num_checks), int)
@@ -72,7 +74,7 @@ class Layered:
 
     def iterate(self, rule: Rule, channel: tf.Tensor, weights: Weights, state: State) -> State:
         posterior, messages = state
-        count = self._shape[0]
+        count, arithmetic = self._shape[0], self._arithmetic
         all_columns = tf.constant(self._columns)
         weights = {"edge_weights": tf.cast(self._used, channel.dtype), **weights}
         weights = {name: tf.reshape(x, self._used.shape) for name, x in weights.items()}
@@ -83,8 +85,9 @@ class Layered:
             columns = tf.gather(all_columns, i)
             last = old.read(i)
             v2c = tf.gather(total, columns) - last
-            c2v = weighted(rule(v2c), last, {k: tf.gather(x, i) for k, x in weights.items()})
-            total = tf.tensor_scatter_nd_update(total, columns[..., None], v2c + c2v)
+            own = {name: tf.gather(x, i) for name, x in weights.items()}
+            heard, c2v = arithmetic.absorb(v2c, arithmetic.weighted(rule(v2c), last, own))
+            total = tf.tensor_scatter_nd_update(total, columns[..., None], heard)
             return i + 1, total, new.write(i, c2v)
 
         _, total, new = tf.while_loop(
@@ -92,7 +95,7 @@ class Layered:
             update,
             (
                 0,
-                tf.pad(posterior, [[0, 1], [0, 0]], constant_values=-CHANNEL_LIMIT),
+                tf.pad(posterior, [[0, 1], [0, 0]], constant_values=-arithmetic.limit),
                 tf.TensorArray(messages.dtype, count, element_shape=old.element_shape),
             ),
             maximum_iterations=count,

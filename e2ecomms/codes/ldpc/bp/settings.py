@@ -2,12 +2,8 @@
 
 import dataclasses
 
+from .fixed_point import FixedPoint
 from .graph import Graph
-
-# Keep these in step with `rules.h`.
-CHANNEL_LIMIT = 1e9  # Stands for certainty, and outweighs all the messages to a bit.
-SUM_PRODUCT_LIMIT = 20.0
-MIN_SUM_LIMIT = 1e6
 
 # The parameters of weighted BP, each `[1 or iterations, edges]`, and for the channel
 # `[1 or iterations, columns]`.
@@ -20,7 +16,8 @@ class BPSettings:
 
     Both paths map `"llr"`, and optionally `"messages"` and some of `WEIGHTS`, to the
     `outputs`: some of `"codeword"`, `"info"`, `"messages"` and `"done"`. All but the weights have a
-    row per codeword, and all are floats: `"done"` is one column of zeros and ones.
+    row per codeword, and all are floats: `"done"` is one column of zeros and ones. In `fixed` point
+    the weights come as its `rounded_weights`.
     """
 
     iterations: int
@@ -30,6 +27,7 @@ class BPSettings:
     layered: bool
     early_stop: bool
     outputs: tuple[str, ...]
+    fixed: FixedPoint | None = None
 
     def widths(self, graph: Graph) -> dict[str, int]:
         """The length of a row of each output."""

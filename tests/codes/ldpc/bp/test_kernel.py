@@ -70,6 +70,16 @@ def test_a_check_is_right_for_llrs_of_any_size(instruction_set, degree):
     np.testing.assert_allclose(decoder(llr), plain.decode(decoder, llr)[0], rtol=1e-6, atol=5e-5)
 
 
+@pytest.mark.parametrize("degree", [1, 2, 4, 5, 13])
+def test_messages_can_outweigh_a_channel_llr_beyond_the_range_of_a_ratio(instruction_set, degree):
+    code = e2e.LDPCCode(np.hstack([np.ones((degree, 1), int), np.eye(degree, dtype=int)]))
+    first = np.array([0, 30, 80, 86, 90, 130, 170, 180, 250, 1e4])
+    llr = np.hstack([np.r_[first, -first][:, None], np.full((20, degree), 25.0)])
+    llr = np.float32(np.vstack([llr, -llr]))
+    decoder = e2e.BPDecoder(code, 3, early_stop=False, returns="codeword")
+    np.testing.assert_allclose(decoder(llr), plain.decode(decoder, llr)[0], rtol=1e-6, atol=5e-5)
+
+
 def test_bits_that_stay_erased_get_exactly_zero(instruction_set, wifi):
     code, llr = wifi
     llr = llr * (np.random.default_rng(0).random(llr.shape) < 0.4)
@@ -79,8 +89,12 @@ def test_bits_that_stay_erased_get_exactly_zero(instruction_set, wifi):
     np.testing.assert_array_equal(decoder(llr).numpy()[erased], 0)
 
 
-def test_a_graph_refuses_nan(instruction_set):
-    decode = tf.function(e2e.BPDecoder(e2e.LDPCCode([[1, 1]])))
+@pytest.mark.parametrize(
+    "chosen", [{}, {"rule": "min-sum"}, {"rule": "min-sum", "message_bits": 8}]
+)
+@pytest.mark.parametrize("transmitted", [[0, 1], [1, 1]])
+def test_a_graph_refuses_nan(instruction_set, chosen, transmitted):
+    decode = tf.function(e2e.BPDecoder(e2e.LDPCCode([[1, 1]], transmitted=transmitted), **chosen))
     with pytest.raises(tf.errors.InvalidArgumentError, match="`llr` must hold no NaN"):
         decode(tf.constant([[np.inf, -np.inf], [0, np.nan]]))
 
