@@ -6,13 +6,20 @@
 
 #include "simd.h"
 
-// Interleaves the lower (`half` = 0) or the upper halves of two vectors.
-template <int half, int... i>
+// Interleaves the lower (`half` = 0) or the upper halves of two vectors, `unit` floats at a time.
+// Each `span` floats count as a vector of their own.
+template <int half, int unit, int span>
+constexpr int zipped(int i) {
+    const int units = i % span / unit;
+    return i / span * span + half * span / 2 + units / 2 * unit + i % unit + units % 2 * LANES;
+}
+
+template <int half, int unit = 1, int span = LANES, int... i>
 inline Floats zip(Floats a, Floats b, std::integer_sequence<int, i...>) {
 #if defined(__clang__)
-    return __builtin_shufflevector(a, b, (half * LANES / 2 + i / 2 + i % 2 * LANES)...);
+    return __builtin_shufflevector(a, b, zipped<half, unit, span>(i)...);
 #else
-    return __builtin_shuffle(a, b, Ints{(half * LANES / 2 + i / 2 + i % 2 * LANES)...});
+    return __builtin_shuffle(a, b, Ints{zipped<half, unit, span>(i)...});
 #endif
 }
 
@@ -30,9 +37,29 @@ template <int count>
     for (int i = 0; i < count; ++i) block[i] = next[i];
 }
 
+// Transposes each square of `span` by `span` floats, as a matrix of squares of `unit` by `unit`.
+template <int unit, int span>
+[[gnu::always_inline]] inline void transpose_squares(Floats (&block)[LANES]) {
+    constexpr auto lanes = std::make_integer_sequence<int, LANES>{};
+#pragma GCC unroll 2
+    for (int round = unit; round < span; round *= 2) {
+        Floats next[LANES];
+#pragma GCC unroll 16
+        for (int i = 0; i < LANES; ++i) {
+            const int from = zipped<0, unit, span>(i);
+            const Floats a = block[from % LANES], b = block[from % LANES + span / 2];
+            next[i] =
+                from < LANES ? zip<0, unit, span>(a, b, lanes) : zip<1, unit, span>(a, b, lanes);
+        }
+#pragma GCC unroll 16
+        for (int i = 0; i < LANES; ++i) block[i] = next[i];
+    }
+}
+
+// In two steps, since shuffles within 128 bits are the cheap ones.
 [[gnu::always_inline]] inline void transpose(Floats (&block)[LANES]) {
-#pragma GCC unroll 4
-    for (int round = 1; round < LANES; round *= 2) interleave(block);
+    transpose_squares<1, 4>(block);
+    if constexpr (LANES > 4) transpose_squares<4, LANES>(block);
 }
 
 // `put(i, vector)` for each i below `size`, with `rows[lane][i]` in each lane that has a row.
