@@ -1,8 +1,9 @@
 """The forms that the demapper of an `IDDReceiver` may take."""
 
 import inspect
+import itertools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import tensorflow as tf
 
@@ -13,6 +14,13 @@ from ...core.side_values import SideValues
 from ...core.types import Step
 from ...modulation import MergeAntennas
 from .gradients import Rows
+
+
+class Turn(NamedTuple):
+    """The layers that demap within the loop, and for how many iterations in a row."""
+
+    steps: list[Step]
+    iterations: int
 
 
 def _takes_prior(step: Any) -> bool:
@@ -75,11 +83,14 @@ def checked_demapper(demapper: Any, iterations: int) -> Any:
     return steps if is_list else demapper
 
 
-def split_at_prior(demapper: Any) -> tuple[list[Step], list[Step]]:
+def in_turns(demapper: Any, iterations: int) -> tuple[list[Step], list[Turn]]:
     """The layers that run once, before the loop, and those from the first that takes `prior`."""
+    if is_per_iteration(demapper):
+        runs = [list(run) for _, run in itertools.groupby(demapper, id)]
+        return [], [Turn(run[:1], len(run)) for run in runs]
     steps = _without_merging(as_steps("demapper", demapper))
     first = next(index for index, step in enumerate(steps) if _takes_prior(step))
-    return steps[:first], steps[first:]
+    return steps[:first], [Turn(steps[first:], iterations)]
 
 
 def run_demapper(demapper: Any, y: tf.Tensor, side: SideValues) -> tf.Tensor:

@@ -45,7 +45,7 @@ def serves(receiver: Any, demapper: Any, no: tf.Tensor | None) -> bool:
     return all(KERNEL.serves(layer.compute_dtype) for layer in (receiver, demapper, decoder))
 
 
-def run_kernel(receiver: Any, demapper: Demapper, y: tf.Tensor, no: tf.Tensor | None) -> tf.Tensor:
+def run_kernel(receiver: Any, demapper: Any, y: tf.Tensor, no: tf.Tensor | None) -> tf.Tensor:
     """The receiver's output for `y` of shape `[rows, symbols]`, without a gradient."""
     decoder = receiver.decoder
     y, parts = received_parts(y, "float32", for_kernel=True)

@@ -1,9 +1,8 @@
 """A demapper and a belief-propagation decoder that take turns."""
 
 import functools
-import itertools
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import keras
 import tensorflow as tf
@@ -13,62 +12,25 @@ from ...codes.ldpc import BPDecoder
 from ...core import checks
 from ...core.chain import innermost
 from ...core.layer import Brick, register
-from ...core.routing import is_container, names_taken, run_steps
+from ...core.routing import names_taken, run_steps
 from ...core.side_values import Notes, SideValues
 from ...core.snr import checked_no, resolve_no
-from ...core.tensors import (
-    as_real,
-    as_rows,
-    as_signal,
-    from_rows,
-    last_axis,
-    merge_last,
-    shape_of,
-    split_last,
-)
+from ...core.tensors import as_rows, as_signal, from_rows, last_axis, shape_of
 from ...core.tracing import in_export, in_xla
 from ...core.types import NoiseVariance, Steps, TensorLike
-from ...modulation import Demapper
 from . import kernel
 from .codewords import by_codeword
 from .demappers import (
     checked_demapper,
     has_antenna_axis,
+    in_turns,
     is_per_iteration,
     num_streams,
-    run_demapper,
-    split_at_prior,
 )
-from .gradients import Rows, recomputed, with_gradient_of
-from .kernel import LARGEST_PRIOR
+from .gradients import Rows, with_gradient_of
+from .loop import IDDTrace, Loop
 
 _as_written = tf.autograph.experimental.do_not_convert
-
-
-class IDDTrace(NamedTuple):
-    """What `IDDReceiver.unroll` returns."""
-
-    prior: tf.Tensor
-    demapper: tf.Tensor
-    decoder: tf.Tensor
-    output: tf.Tensor
-
-
-class _Memory(NamedTuple):
-    """What one iteration leaves for the next, with a row per codeword."""
-
-    prior: tf.Tensor
-    messages: tf.Tensor
-
-
-class _Iteration(NamedTuple):
-    """The results of one iteration, with a row per codeword."""
-
-    memory: _Memory
-    demapped: tf.Tensor
-    decoded: tf.Tensor
-    output: tf.Tensor
-    done: tf.Tensor
 
 
 @register
@@ -165,25 +127,22 @@ class IDDReceiver(Brick):
         training: bool | None = None,
         **side: Any,
     ) -> tf.Tensor:
-        y, given = self._received(y, no, training, side)
-        (*inner, last), _ = self._turns()[0]
+        y, given, loop = self._prepared(y, no, training, side)
+        *inner, last = loop.turns[0].steps
         is_alone = not (inner or self.has_one_demapper_per_iteration)
         if is_alone and kernel.serves(self, last, given["no"]):
             rows = with_gradient_of(
-                functools.partial(self._freezing, training=training),
+                loop.freezing,
                 lambda given: kernel.run_kernel(self, last, given["y"], given["no"]),
                 given,
             )
         elif in_xla() and not in_export():
-            rows = with_gradient_of(
-                functools.partial(self._freezing, training=training),
-                functools.partial(self._freezing, training=training, forward_only=True),
-                given,
-            )
+            forward = functools.partial(loop.freezing, forward_only=True)
+            rows = with_gradient_of(loop.freezing, forward, given)
         elif self.decoder.early_stop and not in_export():
-            rows = self._dropping(given, training)
+            rows = loop.dropping(given)
         else:
-            rows = self._freezing(given, training, forward_only=in_export())
+            rows = loop.freezing(given, forward_only=in_export())
         return from_rows(rows, y)
 
     def demap(
@@ -196,9 +155,8 @@ class IDDReceiver(Brick):
         **side: Any,
     ) -> tf.Tensor:
         """The a-posteriori LLRs `[..., n]` of the first iteration's demapper, for this `prior`."""
-        y, given = self._received(y, no, training, side)
-        steps, _ = self._turns()[0]
-        return from_rows(self._demap(steps, given, as_rows(prior), training, recompute=False), y)
+        y, given, loop = self._prepared(y, no, training, side)
+        return from_rows(loop.demap(loop.turns[0].steps, given, as_rows(prior), recompute=False), y)
 
     @_as_written
     def unroll(
@@ -228,171 +186,22 @@ class IDDReceiver(Brick):
             >>> trace.demapper.shape, trace.output.shape
             (TensorShape([5, 10, 648]), TensorShape([5, 10, 324]))
         """
-        y, given = self._received(y, no, training, side)
-
-        def step(demapper: Any, i: tf.Tensor, state: tuple) -> tuple:
-            memory, history = state
-            new = self._iterate(demapper, given, memory, training)
-            llrs = (memory.prior, new.demapped, self._interleaved(new.decoded), new.output)
-            return new.memory, [past.write(i, x) for past, x in zip(history, llrs, strict=True)]
-
-        memory, output = self._start(given)
-        history = [
-            tf.TensorArray(x.dtype, self.iterations, element_shape=x.shape)
-            for x in (*[memory.prior] * 3, output)
-        ]
-        _, history = self._loop(step, (memory, history))
+        y, given, loop = self._prepared(y, no, training, side)
         leading = [self.iterations, *shape_of(y)[:-1]]
-        stacks = [past.stack() for past in history]
-        return IDDTrace(*(tf.reshape(x, [*leading, x.shape[-1]]) for x in stacks))
-
-    def _dropping(self, given: Rows, training: Any) -> tf.Tensor:
-        """Each iteration works on the codewords that are not done, and on no others."""
-        shared = {name: x for name, x in given.items() if x is None or x.shape.rank == 0}
-
-        def step(demapper: Any, i: tf.Tensor, state: tuple) -> tuple:
-            (places, own, memory), output = state
-            new = self._iterate(demapper, {**shared, **own}, memory, training)
-            ends = new.done | tf.equal(i, self.iterations - 1)
-            leaving, staying = tf.where(ends)[:, 0], tf.where(~ends)[:, 0]
-            output = tf.tensor_scatter_nd_update(
-                output, tf.gather(places, leaving)[:, None], _take(new.output, leaving)
-            )
-            rest = (places, own, new.memory)
-            return tf.nest.map_structure(lambda x: _take(x, staying), rest), output
-
-        memory, output = self._start(given)
-        own = {name: x for name, x in given.items() if name not in shared}
-        state = (tf.range(tf.shape(output)[0]), own, memory), output
-        found = self._loop(step, state, lambda state: tf.size(state[0][0]) > 0, shrinks=True)[1]
-        return tf.ensure_shape(found, output.shape)
-
-    def _freezing(self, given: Rows, training: Any, forward_only: bool = False) -> tf.Tensor:
-        """Each iteration works on all codewords. Those that are done keep their result."""
-
-        def step(demapper: Any, _: tf.Tensor, state: tuple) -> tuple:
-            memory, output, done = state
-            new = self._iterate(demapper, given, memory, training)
-            output = tf.where(done[:, None], output, new.output)
-            return new.memory, output, done | (new.done & self.decoder.early_stop)
-
-        memory, output = self._start(given)
-        state = memory, output, tf.zeros(shape_of(output)[:1], tf.bool)
-        return self._loop(
-            step, state, lambda state: ~tf.reduce_all(state[2]), forward_only=forward_only
-        )[1]
-
-    def _loop(
-        self,
-        step: Callable[[Any, tf.Tensor, Any], Any],
-        state: Any,
-        goes_on: Callable[[Any], Any] = lambda _: True,
-        shrinks: bool = False,
-        forward_only: bool = False,
-    ) -> Any:
-        """`state = step(demapper, i, state)` for each iteration `i`, while `goes_on(state)`."""
-
-        def holds(end: int, i: tf.Tensor, state: Any) -> tf.Tensor:
-            return (i < end) & goes_on(state)
-
-        def body(demapper: Any, i: tf.Tensor, state: Any) -> tuple:
-            return i + 1, step(demapper, i, state)
-
-        shapes = None
-        if shrinks:
-            any_rows = tf.nest.map_structure(lambda x: tf.TensorShape([None, *x.shape[1:]]), state)
-            shapes = tf.TensorShape([]), any_rows
-        # XLA cannot differentiate a loop in which a layer asks for a shape.
-        if in_xla() and not forward_only:
-            demappers = [demapper for demapper, count in self._turns() for _ in range(count)]
-            for i, demapper in enumerate(demappers):
-                state = step(demapper, tf.constant(i), state)
-            return state
-        start = 0
-        for demapper, count in self._turns():
-            _, state = tf.while_loop(
-                functools.partial(holds, start + count),
-                functools.partial(body, demapper),
-                (tf.constant(start), state),
-                shape_invariants=shapes,
-                parallel_iterations=1,
-                maximum_iterations=count,
-            )
-            start += count
-        return state
+        return IDDTrace(*(tf.reshape(x, [*leading, x.shape[-1]]) for x in loop.unroll(given)))
 
     def _steps(self) -> list[Any]:
         return list(self.demapper) if isinstance(self.demapper, Sequence) else [self.demapper]
 
-    def _turns(self) -> list[tuple[list[Any], int]]:
-        """The layers that demap within the loop, and for how many iterations in a row."""
-        if not self.has_one_demapper_per_iteration:
-            return [(split_at_prior(self.demapper)[1], self.iterations)]
-        runs = [list(run) for _, run in itertools.groupby(self._steps(), id)]
-        return [(run[:1], len(run)) for run in runs]
-
-    def _iterate(self, demapper: Any, given: Rows, memory: _Memory, training: Any) -> _Iteration:
-        demapped = self._demap(demapper, given, memory.prior, training)
-        extrinsic = demapped - memory.prior
-        if self._deinterleaver is not None:
-            extrinsic = self._deinterleaver.call(extrinsic)
-        state = self.decoder.resume(extrinsic, memory.messages, self.bp_iterations)
-        decoded, info, messages = (tf.cast(x, extrinsic.dtype) for x in state[:3])
-        feedback = decoded - tf.cast(self.decoder.quantize(extrinsic), extrinsic.dtype)
-        prior = self._interleaved(tf.clip_by_value(feedback, -LARGEST_PRIOR, LARGEST_PRIOR))
-        return _Iteration(
-            _Memory(*map(_shaped_like, (prior, messages), memory)),
-            demapped,
-            decoded,
-            info if self.decoder.returns == "info" else decoded,
-            state.done,
-        )
-
-    def _demap(
-        self, steps: list[Any], given: Rows, prior: tf.Tensor, training: Any, recompute: bool = True
-    ) -> tf.Tensor:
-        *inner, last = steps
-        inputs = {name: x for name, x in {**given, "prior": prior}.items() if x is not None}
-        names, antennas = list(inputs), has_antenna_axis(steps)
-        if antennas:
-            inputs["prior"] = split_last(prior, self.decoder.code.n // num_streams(given, steps))
-
-        def demap(inputs: Rows) -> tf.Tensor:
-            side = SideValues({name: inputs[name] for name in names if name != "y"}, self._notes)
-            side.update({} if training is None else {"training": training})
-            if is_container(last):
-                return run_steps(steps, inputs["y"], side)[0]
-            y, side = run_steps(inner, inputs["y"], side)
-            return run_demapper(last, y, side)
-
-        # `Demapper` keeps none of its insides anyway.
-        is_network = isinstance(last, keras.layers.Layer) and not isinstance(last, Demapper)
-        if recompute and training and is_network and not inner:
-            llr = recomputed(demap, last, inputs)
-        else:
-            llr = demap(inputs)
-        llr = as_real("The demapper's output", llr, self.compute_dtype)
-        llr = merge_last(llr) if antennas else llr
-        return _shaped_like(last_axis("demapper(y)", llr, self.decoder.code.n), prior)
-
-    def _interleaved(self, llr: tf.Tensor) -> tf.Tensor:
-        return llr if self.interleaver is None else self.interleaver.call(llr)
-
-    def _start(self, given: Rows) -> tuple[_Memory, tf.Tensor]:
-        """The memory and the output before the first iteration."""
-        code, rows = self.decoder.code, shape_of(given["y"])[0]
-        widths = code.n, code.H.nnz, code.k if self.decoder.returns == "info" else code.n
-        prior, messages, output = (tf.zeros([rows, w], self.compute_dtype) for w in widths)
-        return _Memory(prior, messages), output
-
-    def _received(self, y: Any, no: Any, training: Any, side: Any) -> tuple[tf.Tensor, Rows]:
-        """A tensor with the leading axes of `y`, and the loop's inputs with a row per codeword."""
+    def _prepared(self, y: Any, no: Any, training: Any, side: Any) -> tuple[tf.Tensor, Rows, Loop]:
+        """A tensor with the leading axes of `y`, the loop's inputs, and the loop."""
         y = last_axis("y", as_signal("y", y, self.compute_dtype))
         side = SideValues({**side, "no": self.no if no is None else no}, self._notes)
+        before, turns = in_turns(self.demapper, self.iterations)
         if not self.has_one_demapper_per_iteration:
             side.update({} if training is None else {"training": training})
-            y, side = run_steps(split_at_prior(self.demapper)[0], y, side)
-        looped = [step for steps, _ in self._turns() for step in steps]
+            y, side = run_steps(before, y, side)
+        looped = [step for steps, _ in turns for step in steps]
         names = {name for step in looped for name in names_taken(step)} - {"prior", "training"}
         taken = side.take(looped[0], names | {"no"}, y)
         side.warn_of_untaken()
@@ -402,13 +211,23 @@ class IDDReceiver(Brick):
             raise ValueError(f"`y` must have shape [..., rx, n], got {tuple(y.shape)}.")
         given = by_codeword(y, no, taken, 2 if antennas else 1)
         streams = num_streams(given, looped) if antennas else 1
-        for steps, _ in self._turns():
+        loop = Loop(
+            turns,
+            self.decoder,
+            self.bp_iterations,
+            self.interleaver,
+            self._deinterleaver,
+            training,
+            self._notes,
+            self.compute_dtype,
+        )
+        for steps, _ in turns:
             if len(steps) == 1:
                 self._check_length(getattr(steps[0], "bits_per_symbol", None), y, streams)
             # Weights cannot be created in a loop.
             if not all(getattr(step, "built", True) for step in [*steps, *innermost(steps)]):
-                self._demap(steps, given, self._start(given)[0].prior, training)
-        return y[..., 0, :] if antennas else y, given
+                loop.demap(steps, given, loop.start(given)[0].prior)
+        return y[..., 0, :] if antennas else y, given, loop
 
     def _check_length(self, m: int | None, y: tf.Tensor, streams: int) -> None:
         n, symbols = self.decoder.code.n, y.shape[-1]
@@ -428,12 +247,3 @@ class IDDReceiver(Brick):
                     "Wrap it in a registered layer, or use `save_weights`."
                 )
         return list(self.demapper) if isinstance(self.demapper, Sequence) else self.demapper
-
-
-def _shaped_like(x: tf.Tensor, like: tf.Tensor) -> tf.Tensor:
-    return tf.ensure_shape(x, like.shape)
-
-
-def _take(x: tf.Tensor, rows: tf.Tensor) -> tf.Tensor:
-    """`x[rows]`. Unlike `tf.gather`, this has a dense gradient, which a loop can carry."""
-    return tf.gather_nd(x[None], tf.stack([0 * rows, rows], 1))
