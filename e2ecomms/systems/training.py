@@ -13,6 +13,7 @@ from ..core.internals import clear_losses, sublayers
 from ..core.layer import System, by_name
 from ..core.tensors import align_left, as_real, split_last
 from ..core.types import LossLike, OptimizerLike
+from .grouped_steps import GroupedSteps, Pacer, can_group
 
 
 class Batch(NamedTuple):
@@ -45,6 +46,7 @@ class Trainable(System):
     _built_in_loss: ClassVar[str | None] = None
     # What a weight gets that the objective does not reach: "none" makes Keras warn of it.
     _unreached_gradient: ClassVar[str] = "none"
+    train_function: Any  # Keras's.
 
     def _objective(self, batch: Batch, training: bool) -> Outcome:
         return Outcome(batch.target, self(batch.x, training=training), batch.weight)
@@ -109,7 +111,21 @@ class Trainable(System):
             options["validation_data"] = tuple(self._keep_weights(named).values())
         self._before_fit()
         self._check_complex_weights()
-        return super().fit(**{**options, "callbacks": self._callbacks(given)})
+        callbacks = self._callbacks(given)
+        if not can_group(self, options.get("x"), options.get("steps_per_epoch"), callbacks):
+            return super().fit(**{**options, "callbacks": callbacks})
+        vars(self)["_pacer"] = pacer = Pacer()
+        try:
+            return super().fit(**{**options, "callbacks": [*callbacks, pacer]})
+        finally:
+            vars(self).pop("_pacer", None)
+
+    def make_train_function(self, force: bool = False) -> None:
+        if self.train_function is None or force:
+            super().make_train_function(force=True)
+            self.train_function = GroupedSteps(
+                self.train_function, lambda: vars(self).get("_pacer")
+            )
 
     def _keep_weights(self, options: dict[str, Any]) -> dict[str, Any]:
         """Keras drops a `sample_weight` that comes with no targets, so these are filled in."""
