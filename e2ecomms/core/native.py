@@ -74,7 +74,13 @@ def _instruction_set() -> str | None:
 
 def threads() -> int:
     """How many threads a kernel may use now: its batch's share of `all_threads`."""
-    return -(-all_threads() // max(len(_batches), 1))
+    return -(-_settled_threads() // max(len(_batches), 1))
+
+
+@functools.cache
+def _settled_threads() -> int:
+    """Asking TensorFlow takes longer than a small kernel. Once it runs, its answer stays."""
+    return all_threads()
 
 
 @contextlib.contextmanager

@@ -4,7 +4,7 @@ import abc
 import sys
 import threading
 from collections.abc import Callable, Generator, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import keras
 import numpy as np
@@ -17,6 +17,7 @@ from ..systems.users import user_slices
 from .batches import SMALLEST_BATCH, Batch, Counts, Schedule, largest_batch
 from .bits import count_errors, draw_blocks
 from .fingerprint import random_states
+from .kept_traces import kept_trace, state_of
 from .links import PlainModel, has_users, parameters, require_llrs, takes_snr
 from .metrics import MetricSums
 from .overlap import changes_only, overlapped
@@ -39,6 +40,12 @@ class Counter(abc.ABC):
         return (self(batch) for batch in batches)
 
 
+class _Trace(NamedTuple):
+    run: Any
+    states: RandomStates
+    has_no_effects: bool
+
+
 class LinkCounter(Counter):
     """Draws bits, runs a `Link` or a plain Keras model, and finds the errors, all in one graph.
 
@@ -56,6 +63,8 @@ class LinkCounter(Counter):
         self.link, self._batch_size, self._metrics, self._user = link, batch_size, metrics, user
         keep_freed_memory()
         if isinstance(link, Link):
+            if state_of(link.transmitter) is None:  # A user's layer may read anything.
+                link._meter.forget()
             link.calibrate()
         self._call = link if isinstance(link, Link) else PlainModel(link)
         if "sionna.phy" in sys.modules:
@@ -71,17 +80,23 @@ class LinkCounter(Counter):
             if batch_size
             else Schedule.up_to(largest_batch(self._sent_bits))
         )
+        # A graph with effects is not kept: a new one may start its draws or its counts anew.
+        self._run, self.states, self._can_overlap = kept_trace(
+            link, (bool(metrics), user), self._trace, lambda trace: trace.has_no_effects
+        )
+
+    def _trace(self) -> _Trace:
         # Each argument of a graph costs time at each call, so all integers travel in one.
         signature = tf.TensorSpec([None], tf.int64), tf.TensorSpec([], tf.float32)
         send = tf.function(self._send, autograph=False).get_concrete_function(*signature)
-        self.states = RandomStates.in_graph(send)
+        states = RandomStates.in_graph(send)
 
         def reseed_and_send(integers: tf.Tensor, ebno_db: tf.Tensor) -> list[tf.Tensor]:
-            self.states.assign(integers[3:])
+            states.assign(integers[3:])
             return send(integers, ebno_db)
 
-        self._run = tf.function(reseed_and_send, autograph=False).get_concrete_function(*signature)
-        self._can_overlap = changes_only(send.graph, self.states.handles)
+        run = tf.function(reseed_and_send, autograph=False).get_concrete_function(*signature)
+        return _Trace(run, states, changes_only(send.graph, states.handles))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A graph cannot be sent to a worker, which traces its own."""

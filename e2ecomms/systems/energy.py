@@ -47,6 +47,11 @@ class EnergyMeter(tf.Module):
     def has_measured(self, training: Any) -> bool:
         return (self._training_for if training else self._inference_for) is not None
 
+    def forget(self) -> None:
+        """Have the next `update` measure, also if it sees no change."""
+        if self._inference_for is not None:
+            self._inference_for = b""
+
     def update(self, probe: "Probe") -> None:
         """Measure what is not known for the transmitter as it is now."""
         # What a plain function reads, nobody knows.
