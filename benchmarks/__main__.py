@@ -1,4 +1,4 @@
-"""Measure e2ecomms and Sionna in one run, and print how many times faster e2ecomms is."""
+"""Measure e2ecomms and Sionna in one run, and print the tables of `docs/speed.md`."""
 
 import argparse
 import functools
@@ -7,15 +7,17 @@ import itertools
 import os
 import statistics
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
 
 import e2ecomms as e2e
 
-from .job import Disagreement, Job
+from .job import Disagreement, Job, Unavailable
 from .jobs import all_jobs
 from .measure import Timing, peak_memory, time_in_turns
+from .table import Row, figure, tables
 
 
 def select(jobs: dict[str, Job], names: list[str]) -> list[Job]:
@@ -26,27 +28,27 @@ def select(jobs: dict[str, Job], names: list[str]) -> list[Job]:
     return [job for name, job in jobs.items() if not names or {name, name.split("-")[0]} & {*names}]
 
 
-def report(job: Job, ours: Timing, peer: Timing) -> bool:
-    """Print a job's times and ratio, and tell whether the results agree."""
+def report(job: Job, ours: Timing, peer: Timing) -> Row | None:
+    """Print a job's times and ratio. `None` if the results disagree."""
     print(f"\n{job.name}: {job.work}")
     try:
         print(f"  results   {job.check(ours.result, peer.result)}")
     except Disagreement as error:
         print(f"  results   DISAGREE: {error}")
-        return False
+        return None
     share = job.peer_share(ours.result, peer.result)
     ratios = [b / share / a for a, b in zip(ours.seconds, peer.seconds, strict=True)]
-    ratio = statistics.median(ratios)
+    row = Row(job, [1 / ratio for ratio in ratios] if job.at_most else ratios, share != 1)
     mine, theirs = (1e3 * statistics.median(side.seconds) for side in (ours, peer))
     note = "" if share == 1 else f" for {share:.1%} of the work: the ratio is EXTRAPOLATED"
-    print(f"  time      {mine:.1f} ms, against {theirs:.1f} ms{note}")
+    print(f"  time      {mine:.1f} ms, against {theirs:.1f} ms for {job.against}{note}")
     if ours.first and peer.first:
         print(f"  first run {ours.first:.2f} s, against {peer.first:.2f} s")
     print(
-        f"  ratio     {ratio:.1f} x (rounds from {min(ratios):.1f} to {max(ratios):.1f}), "
-        f"target {job.target:g} x: {'met' if ratio >= job.target else 'MISSED'}"
+        f"  ratio     {figure(row.ratio)} x (rounds from {row.spread}), target "
+        f"{'at most ' * job.at_most}{job.target:g} x: {'met' if row.meets_target else 'MISSED'}"
     )
-    return True
+    return row
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -70,18 +72,24 @@ def main(arguments: list[str] | None = None) -> int:
     print(f"The peer is Sionna {peer}, unless a job names another.")
     print(f"kernels: {e2e.kernel_info()}", flush=True)
     memory = functools.cache(peak_memory)
-    agreed = []
+    rows, start = [], time.monotonic()
     for _, group in itertools.groupby(jobs, lambda job: job.peer):
         alike = list(group)
-        timings = time_in_turns([alike[0].peer, *(job.ours for job in alike)], options.rounds)
+        try:
+            timings = time_in_turns([alike[0].peer, *(job.ours for job in alike)], options.rounds)
+        except Unavailable as reason:
+            print(f"\n{', '.join(job.name for job in alike)}: SKIPPED, since {reason}.")
+            continue
         for job in alike:
-            agreed.append(report(job, timings[job.ours], timings[job.peer]))
-            if not options.no_memory:
+            rows.append(row := report(job, timings[job.ours], timings[job.peer]))
+            if row and job.memory and not options.no_memory:
                 with ThreadPoolExecutor(2) as pool:  # Nothing is being timed.
                     mine, theirs = (peak / 1e6 for peak in pool.map(memory, (job.ours, job.peer)))
+                row.memory = mine, theirs
                 print(f"  memory    {mine:.0f} MB more at the peak, against {theirs:.0f} MB")
-            sys.stdout.flush()
-    return 0 if all(agreed) else 1
+        print(f"  so far    {(time.monotonic() - start) / 60:.1f} min", flush=True)
+    print(f"\n{tables([row for row in rows if row], e2e.kernel_info()['instruction_set'])}")
+    return 0 if all(rows) else 1
 
 
 if __name__ == "__main__":

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+PEER = "Sionna"
+
 # Does the work once, and returns only when the result is there.
 Run = Callable[[], Any]
 # Builds the inputs and layers, none of which is timed. Not a lambda: it is sent to a new process.
@@ -29,7 +31,7 @@ class Job:
 
     Attributes:
         name: What selects the job on the command line. So does the part before a "-".
-        work: One line that says what is timed.
+        work: One line that says what is timed, as the published table has it.
         ours: Our side.
         peer: The peer in its fastest mode. Jobs that share a side share its measurements.
         target: How many times faster than the peer we mean to be.
@@ -37,6 +39,9 @@ class Job:
             `Disagreement` if they show that the work was not done right.
         peer_share: Gets the same, and returns the share of our work that the peer did, where all
             of it would take too long. The peer's time is then an extrapolation.
+        against: The peer's name in the table.
+        at_most: Whether the ratio is our time over the peer's, and `target` the most for it.
+        memory: Whether to measure the peak memory too, which takes a new process for each side.
     """
 
     name: str
@@ -46,6 +51,13 @@ class Job:
     target: float
     check: Callable[[Any, Any], str]
     peer_share: Callable[[Any, Any], float] = lambda ours, theirs: 1
+    against: str = PEER
+    at_most: bool = False
+    memory: bool = False
+
+
+class Unavailable(Exception):
+    """Why a side cannot run here. Its jobs are skipped."""
 
 
 class Disagreement(Exception):

@@ -16,7 +16,7 @@ from .job import LongRun, Run, Side
 # A quick side is repeated within its turn, so that every turn averages over about as much noise.
 TURN_SECONDS = 0.25
 # Long jobs get fewer rounds, but at least two.
-BUDGET_SECONDS = 60
+BUDGET_SECONDS = 25
 
 
 @dataclasses.dataclass

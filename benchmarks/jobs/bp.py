@@ -69,26 +69,29 @@ def _same_errors_as_the_definition(ours: np.ndarray, theirs: np.ndarray) -> str:
 JOBS = [
     Job(
         "bp-kernel",
-        "802.11n (1296, 648), batch 512, 20 flooding sum-product iterations, no early stop",
+        "BP on 802.11n (1296, 648), batch 512, 20 flooding sum-product iterations, no early stop",
         ours=_ours,
         peer=_sionna,
         target=15,
         check=_same_errors,
+        memory=True,
     ),
     Job(
         "bp-xla",
-        "the work of bp-kernel under jit_compile=True, with no C++",
+        "the same under `jit_compile=True`, with no C++",
         ours=functools.partial(_ours, xla=True),
         peer=_sionna,
         target=1.5,
         check=_same_errors,
+        memory=True,
     ),
     Job(
         "bp-minsum",
-        "10 layered min-sum iterations, against the peer's time for bp-kernel",
+        "10 layered min-sum iterations, against Sionna's time for the first row",
         ours=functools.partial(_ours, **MIN_SUM),
         peer=_sionna,
         target=50,
         check=_same_errors_as_the_definition,
+        memory=True,
     ),
 ]

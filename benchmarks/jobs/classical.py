@@ -95,6 +95,7 @@ JOBS = [
         peer=_sionna_ldpc,
         target=10,
         check=LDPC.check,
+        memory=True,
     ),
     Job(
         "classical-turbo",

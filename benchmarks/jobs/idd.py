@@ -11,7 +11,7 @@ import tensorflow as tf
 import e2ecomms as e2e
 
 from ..job import Disagreement, Job, Run
-from .sweep import peer_sweep, same_rates
+from .sweep import peer_sweep, same_rates, share_of_blocks
 
 ITERATIONS = 40
 EBNO_DB = [5.9, 6.1, 6.3, 6.5]
@@ -19,7 +19,7 @@ EBNO_DB = [5.9, 6.1, 6.3, 6.5]
 # early, so its time per block is the same at every point.
 DEEP_EBNO_DB = [*EBNO_DB, 6.8, 7.0, 7.2]
 BLOCK_ERRORS = 15
-PEER_BATCH = 32
+PEER_BATCH, PEER_BLOCKS = 32, 256
 TRAINING = {"m": 8, "codewords": 8, "ebno_db": 9.0}
 
 
@@ -62,7 +62,6 @@ def _our_sweep(ebno_db: list[float] = EBNO_DB) -> Run:
     link = e2e.IDDAutoencoder(
         _code()[0], 6, iterations=ITERATIONS, constellation=e2e.Constellation.qam(6), demapper="app"
     )
-    # Each call traces the link again, and that is timed too.
     return lambda: e2e.simulate(
         link, ebno_db, min_block_errors=BLOCK_ERRORS, batch_size=128, seed=1, progress=False
     )
@@ -83,7 +82,7 @@ def _their_sweep() -> Run:
         y = channel(mapper(tf.gather(encoder(bits), order.permutation, axis=-1)), no)
         return bits, tf.cast(receive(y, no)[0][:, : code.k] > 0, tf.float32)
 
-    return peer_sweep(send, PEER_BATCH, _our_sweep()())
+    return peer_sweep(send, PEER_BATCH, _our_sweep()(), PEER_BLOCKS)
 
 
 def _training_data() -> tuple[tf.Tensor, tf.Tensor, float]:
@@ -161,20 +160,21 @@ def _same_step(ours: list[np.ndarray], theirs: list[np.ndarray]) -> str:
 JOBS = [
     Job(
         "idd-sweep",
-        f"64-QAM, {ITERATIONS} IDD iterations, {BLOCK_ERRORS} block errors at {EBNO_DB} dB",
+        f"IDD of 64-QAM on the 802.11n code, {ITERATIONS} iterations: a sweep down to BER 1e-3",
         ours=_our_sweep,
         peer=_their_sweep,
         target=30,
         check=same_rates,
+        peer_share=share_of_blocks,
     ),
     Job(
         "idd-deep",
-        f"the work of idd-sweep at {DEEP_EBNO_DB} dB, against the peer's time per block there",
+        "the same down to BER 1e-5",
         ours=functools.partial(_our_sweep, DEEP_EBNO_DB),
         peer=_their_sweep,
         target=30,
         check=same_rates,
-        peer_share=lambda ours, theirs: theirs[1].sum() / ours.blocks.sum(),
+        peer_share=share_of_blocks,
     ),
     Job(
         "idd-training",
@@ -184,5 +184,6 @@ JOBS = [
         peer=_their_step,
         target=3,
         check=_same_step,
+        memory=True,
     ),
 ]

@@ -102,6 +102,7 @@ JOBS = [
         peer=_their_demapping,
         target=50,
         check=functools.partial(_same, "LLRs"),
+        memory=True,
     ),
     Job(
         "autoencoder",
@@ -110,5 +111,6 @@ JOBS = [
         peer=_their_training,
         target=3,
         check=functools.partial(_same, "gradients"),
+        memory=True,
     ),
 ]

@@ -29,5 +29,6 @@ JOBS = [
         peer=_sionna,
         target=20,
         check=OSD.check,
+        memory=True,
     )
 ]

@@ -69,10 +69,11 @@ def both_decode(ours: Result, theirs: Result) -> str:
 JOBS = [
     Job(
         "stream",
-        "`sequence-fast` against GNU Radio's DQPSK receiver; real time is 2 Msample/s, or 500 ms",
+        "`StreamDecoder` with `sequence-fast` on a million samples, locking included",
         ours=_ours,
         peer=_gnu_radio,
         target=1,
         check=both_decode,
+        against="GNU Radio's DQPSK receiver",
     )
 ]

@@ -13,11 +13,12 @@ from ..job import Disagreement, Job, LongRun, Run
 EBNO_DB = [6.1, 6.4, 6.7, 7.0, 7.3]
 BLOCK_ERRORS = 15
 PEER_BATCH = 128
+# At each point. The peer never stops early, so its time per block is the same for the rest.
+PEER_BLOCKS = 2048
 
 
-def _our_sweep() -> Run:
+def our_sweep() -> Run:
     link = e2e.coded_link(e2e.LDPCCode.wifi(1296, "1/2"), e2e.Constellation.qam(6))
-    # Each call traces the link again, and that is timed too.
     return lambda: e2e.simulate(
         link, EBNO_DB, min_block_errors=BLOCK_ERRORS, seed=1, progress=False
     )
@@ -39,14 +40,19 @@ def _their_sweep() -> Run:
         y = channel(mapper(tf.gather(encoder(bits), order.permutation, axis=-1)), no)
         return bits, decoder(tf.gather(demapper(y, no), order.inverse, axis=-1))[:, : code.k]
 
-    return peer_sweep(send, PEER_BATCH, _our_sweep()())
+    return peer_sweep(send, PEER_BATCH, our_sweep()(), PEER_BLOCKS)
 
 
-def peer_sweep(send: Callable, batch_size: int, ours: e2e.ErrorRates) -> Run:
-    """`sim_ber` on as many blocks as we needed, so that luck does not enter the ratio."""
+def peer_sweep(
+    send: Callable, batch_size: int, ours: e2e.ErrorRates, most_blocks: int | None = None
+) -> Run:
+    """`sim_ber` on as many blocks as we needed, so that luck does not enter the ratio.
+
+    With `most_blocks` at a point, the job needs `share_of_blocks` as its `peer_share`.
+    """
     from sionna import phy
 
-    batches = np.maximum(1, ours.blocks // batch_size)
+    batches = np.maximum(1, np.clip(ours.blocks, 0, most_blocks) // batch_size)
     sweep = functools.partial(phy.utils.sim_ber, lambda batch_size, ebno_db: send(ebno_db))
 
     def run() -> tuple[np.ndarray, np.ndarray]:
@@ -57,6 +63,11 @@ def peer_sweep(send: Callable, batch_size: int, ours: e2e.ErrorRates) -> Run:
         return np.array(bler), batches * batch_size
 
     return LongRun(run, lambda: sweep([float(ours.ebno_db[0])], batch_size, 2, verbose=False))
+
+
+def share_of_blocks(ours: e2e.ErrorRates, theirs: tuple[np.ndarray, np.ndarray]) -> float:
+    """How many blocks the peer sent for each of ours."""
+    return theirs[1].sum() / ours.blocks.sum()
 
 
 def same_rates(ours: e2e.ErrorRates, theirs: tuple[np.ndarray, np.ndarray]) -> str:
@@ -75,10 +86,11 @@ def same_rates(ours: e2e.ErrorRates, theirs: tuple[np.ndarray, np.ndarray]) -> s
 JOBS = [
     Job(
         "sweep",
-        f"64-QAM, 802.11n (1296, 648), 40 iterations, {BLOCK_ERRORS} block errors at {EBNO_DB} dB",
-        ours=_our_sweep,
+        "a sweep of 64-QAM on the 802.11n code, 40 iterations, down to BER 1e-5, against `sim_ber`",
+        ours=our_sweep,
         peer=_their_sweep,
         target=30,
         check=same_rates,
+        peer_share=share_of_blocks,
     )
 ]

@@ -32,10 +32,11 @@ def both_decode(ours: np.ndarray, theirs: np.ndarray) -> str:
 JOBS = [
     Job(
         "turboae",
-        "512 blocks by BCJR (`turboae-trellis`), against the networks of `turboae-continuous`",
+        "decoding 512 blocks by BCJR, with `turboae-trellis`",
         ours=functools.partial(_decoding, "trellis"),
         peer=functools.partial(_decoding, "continuous"),
         target=4,
         check=both_decode,
+        against="the networks of `turboae-continuous`",
     )
 ]

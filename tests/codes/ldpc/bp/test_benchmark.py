@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
-from benchmarks import measure
+from benchmarks import earlier, measure
 from benchmarks.__main__ import report, select
-from benchmarks.job import Job, LongRun, same_error_rates
+from benchmarks.job import Job, LongRun, Unavailable, same_error_rates
 from benchmarks.jobs import all_jobs
+from benchmarks.table import tables
 
 
 def test_jobs_are_selected_by_name_or_family():
@@ -54,7 +55,27 @@ def test_a_ratio_says_when_the_peer_did_only_part_of_the_work(capsys):
 def test_a_ratio_is_reported_only_for_equal_error_rates(capsys, ours, theirs, agreed, text):
     job = Job("job", "work", None, None, 6, same_error_rates)
     sides = [(ours, [1, 1, 2]), (theirs, [4, 9, 10])]
-    assert report(job, *(measure.Timing(np.array(x), 1, times) for x, times in sides)) == agreed
+    row = report(job, *(measure.Timing(np.array(x), 1, times) for x, times in sides))
+    assert (row is not None) == agreed
     printed = capsys.readouterr().out
     assert text in printed
     assert ("ratio" in printed) == agreed
+
+
+def test_the_tables_name_the_instruction_set_and_turn_an_upper_limit_round():
+    sides = measure.Timing(0, 1, [3, 3, 3]), measure.Timing(0, 1, [1, 2, 4])
+    jobs = [
+        Job("a", "first", None, None, 1, lambda *_: "", peer_share=lambda *_: 0.1),
+        Job("b", "second", None, None, 1.4, lambda *_: "", against="itself", at_most=True),
+    ]
+    lines = tables([report(job, *sides) for job in jobs], "avx2").splitlines()
+    assert lines[0].startswith("| job, with AVX2 | times Sionna's speed |")
+    assert lines[2] == "| first (the peer's time is extrapolated) | 6.7 | 3.3 to 13.3 |  |"
+    assert lines[-1] == "| second | itself | 1.50 times the time | 0.75 to 3.0 | 1.4, missed |"
+
+
+def test_without_its_history_an_earlier_commit_is_skipped(monkeypatch, tmp_path):
+    monkeypatch.setattr(earlier, "COMMIT", "0" * 40)
+    monkeypatch.setattr(earlier, "ROOT", tmp_path)
+    with pytest.raises(Unavailable, match="needs git"):
+        earlier.earlier(list)()
