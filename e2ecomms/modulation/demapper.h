@@ -76,9 +76,7 @@ class Demapper {
     }
 
     // Sets the log-probability of each label, up to a constant, and returns the largest.
-    template <int M = 0>
     Floats measure(Floats real, Floats imag, Floats precision, const Floats* prior) {
-        const int count = M ? 1 << M : this->count;
         if (prior) start_from_priors(prior);
         for (int i = 0; log_p && i < count; ++i)
             metrics[i] = prior ? metrics[i] + log_p[i] : splat(log_p[i]);
@@ -97,7 +95,7 @@ class Demapper {
 
     // One bit's two sums, each scaled by its own largest term: slower, but they never underflow.
     // The terms are left in `work`.
-    [[gnu::noinline]] void careful_sums(int bit, const Floats* largest, Floats* sums) {
+    void careful_sums(int bit, const Floats* largest, Floats* sums) {
         const int run = 1 << (m - 1 - bit);
         const Floats* const metric = metrics.data();
         Floats *const term = work.data(), zero{}, one{};
@@ -152,21 +150,16 @@ public:
           metrics(count),
           work(count) {}
 
-    // `M` is m, if the caller knows it: the loops over a few points are then unrolled.
-    template <int M = 0>
     void run(Floats real, Floats imag, Floats precision, const Floats* prior, bool exact,
              Floats* llr) {
-        const int m = M ? M : this->m;
-        const Floats best = measure<M>(real, imag, precision, prior);
+        const Floats best = measure(real, imag, precision, prior);
         Floats sums[MAX_BITS][2], largest[MAX_BITS][2];
         bool underflows[MAX_BITS] = {}, needs_largest = !exact;
         if (exact) {
-            Floats few[1 << M];  // These can stay in registers.
-            Floats* const terms = M ? few : work.data();
-            std::transform(metrics.data(), metrics.data() + (1 << m), terms, [=](Floats x) {
+            std::transform(metrics.begin(), metrics.end(), work.begin(), [=](Floats x) {
                 return vexp2((x - best) * LOG2_E + HEADROOM * LOG2_E);
             });
-            fold(terms, terms, m, sums, std::plus{});
+            fold(work.data(), work.data(), m, sums, std::plus{});
             for (int bit = 0; bit < m; ++bit) {
                 llr[bit] = log_ratio(sums[bit][1], sums[bit][0]);
                 underflows[bit] = any(vmin(sums[bit][0], sums[bit][1]) < SMALLEST_SUM);

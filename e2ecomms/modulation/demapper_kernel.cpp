@@ -114,25 +114,78 @@ void demap_one_bit(const Part& part, Tile& tile) {
     }
 }
 
-// `M` is the number of the part's bits, or 0 for any.
+// Any part, by either method: one vector of symbols from the number `first` on.
+[[gnu::noinline]] void demap_vector(const Part& part, Demapper& demapper, bool exact,
+                                    const Tile& tile, int first, Floats* llr) {
+    Floats known[MAX_BITS];
+    for (size_t j = 0; tile.all.prior && j < part.bits.size(); ++j)
+        known[j] = tile.llr.get(part.bits[j], first);
+    demapper.run(tile.y.get(0, first), tile.y.get(1, first), tile.precision.get(0, first),
+                 tile.all.prior ? known : nullptr, exact, llr);
+}
+
+// The exact method for a part of `M` bits with no priors. So few points leave the processor waiting
+// for each step of `Demapper::run`. Here each step is taken for the whole tile.
 template <int M>
-[[gnu::flatten]] void demap_bits(const Part& part, Demapper& demapper, bool exact, Tile& tile) {
-    const int m = M ? M : part.bits.size();
-    const bool has_prior = tile.all.prior;
-    for (int i = 0; i < tile.count; i += LANES) {
-        Floats known[MAX_BITS], found[MAX_BITS];
-        for (int j = 0; has_prior && j < m; ++j) known[j] = tile.llr.get(part.bits[j], i);
-        demapper.run<M>(tile.y.get(0, i), tile.y.get(1, i), tile.precision.get(0, i),
-                        has_prior ? known : nullptr, exact, found);
-        for (int j = 0; j < m; ++j) tile.llr.put(part.bits[j], i, found[j]);
+[[gnu::flatten]] void demap_few_bits(const Part& part, Demapper& demapper, Tile& tile) {
+    constexpr int POINTS = 1 << M;
+    float weights[POINTS][4];
+    for (int p = 0; p < POINTS; ++p) {
+        const float real = part.points[2 * p], imag = part.points[2 * p + 1];
+        weights[p][0] = 2 * real;
+        weights[p][1] = 2 * imag;
+        weights[p][2] = real * real + imag * imag;
+        weights[p][3] = part.log_p.empty() ? 0 : part.log_p[p];
+    }
+    const int vectors = (tile.count + LANES - 1) / LANES;
+    Floats terms[TILE / LANES][POINTS], sums[TILE / LANES][M][2];
+    for (int v = 0; v < vectors; ++v) {
+        const Floats real = tile.y.get(0, v * LANES), imag = tile.y.get(1, v * LANES);
+        const Floats precision = tile.precision.get(0, v * LANES);
+        Floats metrics[POINTS], best = splat(-INFINITY);
+        for (int p = 0; p < POINTS; ++p) {
+            const float* const w = weights[p];
+            metrics[p] = (w[0] * real + (w[1] * imag - w[2])) * precision + w[3];
+            best = vmax(best, metrics[p]);
+        }
+        for (int p = 0; p < POINTS; ++p) terms[v][p] = metrics[p] - best;
+    }
+    for (int v = 0; v < vectors; ++v)
+        for (Floats& term : terms[v]) term = vexp2(term * LOG2_E + HEADROOM * LOG2_E);
+    Ints lost[TILE / LANES];
+    for (int v = 0; v < vectors; ++v) {
+        Floats work[POINTS / 2], least = splat(INFINITY);
+        fold(terms[v], work, M, sums[v], std::plus{});
+        for (const auto& sum : sums[v]) least = vmin(least, vmin(sum[0], sum[1]));
+        lost[v] = least < SMALLEST_SUM;
+    }
+    for (int j = 0; j < M; ++j)
+        for (int v = 0, bit = part.bits[j]; v < vectors; ++v)
+            tile.llr.put(bit, v * LANES, log_ratio(sums[v][j][1], sums[v][j][0]));
+    for (int v = 0; v < vectors; ++v) {
+        if (!any(lost[v])) continue;
+        Floats careful[MAX_BITS];
+        demap_vector(part, demapper, true, tile, v * LANES, careful);
+        // Lane by lane, so that a symbol's result does not depend on its neighbours.
+        for (int j = 0; j < M; ++j)
+            tile.llr.put(part.bits[j], v * LANES,
+                         lost[v] ? careful[j] : tile.llr.get(part.bits[j], v * LANES));
     }
 }
 
 void demap_part(const Part& part, Demapper& demapper, bool exact, Tile& tile) {
-    if (part.bits.size() == 1) return demap_one_bit(part, tile);
-    if (part.bits.size() == 2) return demap_bits<2>(part, demapper, exact, tile);
-    if (part.bits.size() == 3) return demap_bits<3>(part, demapper, exact, tile);
-    demap_bits<0>(part, demapper, exact, tile);
+    const int m = part.bits.size();
+    if (m == 1) return demap_one_bit(part, tile);
+    if (exact && !tile.all.prior) {
+        if (m == 2) return demap_few_bits<2>(part, demapper, tile);
+        if (m == 3) return demap_few_bits<3>(part, demapper, tile);
+        if (m == 4) return demap_few_bits<4>(part, demapper, tile);
+    }
+    for (int first = 0; first < tile.count; first += LANES) {
+        Floats llr[MAX_BITS];
+        demap_vector(part, demapper, exact, tile, first, llr);
+        for (int j = 0; j < m; ++j) tile.llr.put(part.bits[j], first, llr[j]);
+    }
 }
 
 // Replaces each input in `tile` by its gradient.

@@ -17,7 +17,7 @@ def test_the_inverses_undo_interleaver_and_scrambler(n, seed):
 
 
 def test_the_kernel_equals_the_definition(instruction_set):
-    x = np.random.default_rng(1).normal(size=(2, 3, 37)).astype(np.float32)
+    x = np.random.default_rng(1).normal(size=(7, 3, 37)).astype(np.float32)
     kernel, definition = (e2e.Interleaver.random(37, 1, native=n)(x) for n in (True, False))
     np.testing.assert_array_equal(kernel, definition)
 
