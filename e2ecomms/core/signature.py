@@ -67,7 +67,7 @@ class _Array:
 def address(array: np.ndarray) -> int:
     """Where a C-contiguous array starts. NumPy's own way to tell takes several times as long."""
     if array.flags.writeable and array.size:
-        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
     return array.ctypes.data
 
 

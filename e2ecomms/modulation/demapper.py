@@ -159,18 +159,16 @@ class Demapper(Brick):
         precision = 1 / tf.maximum(no, SMALLEST_NO)
         if precision.shape.rank:
             precision = tf.broadcast_to(precision, tf.shape(y))
-        inputs = [tables, y, precision]
-        if prior is not None:
-            inputs.append(checked_prior(prior, y, self.m))
+        prior = None if prior is None else checked_prior(prior, y, self.m)
 
         if not (self.native and which is None and _KERNEL.serves(dtype)):
             received_parts(y, dtype)  # The kernel checks the values itself.
-            return self._by_definition(*inputs, which=which)
+            return self._by_definition(tables, y, precision, prior, which)
         *leading, symbols = y.shape
         return accelerate(
             self._run_kernel,
             lambda *inputs: [self._by_definition(*inputs)],
-            inputs,
+            [tables, y, precision, *([] if prior is None else [prior])],
             [tf.TensorSpec([*leading, symbols and symbols * self.m])],
             self._run_gradient_kernel if self.method == "app" else None,
         )[0]

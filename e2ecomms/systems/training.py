@@ -47,6 +47,7 @@ class Trainable(System):
     # What a weight gets that the objective does not reach: "none" makes Keras warn of it.
     _unreached_gradient: ClassVar[str] = "none"
     train_function: Any  # Keras's.
+    _pacer: Pacer | None = None  # While `fit` groups its steps.
 
     def _objective(self, batch: Batch, training: bool) -> Outcome:
         return Outcome(batch.target, self(batch.x, training=training), batch.weight)
@@ -114,18 +115,16 @@ class Trainable(System):
         callbacks = self._callbacks(given)
         if not can_group(self, options.get("x"), options.get("steps_per_epoch"), callbacks):
             return super().fit(**{**options, "callbacks": callbacks})
-        vars(self)["_pacer"] = pacer = Pacer()
+        self._pacer = Pacer()
         try:
-            return super().fit(**{**options, "callbacks": [*callbacks, pacer]})
+            return super().fit(**{**options, "callbacks": [*callbacks, self._pacer]})
         finally:
-            vars(self).pop("_pacer", None)
+            self._pacer = None
 
     def make_train_function(self, force: bool = False) -> None:
         if self.train_function is None or force:
             super().make_train_function(force=True)
-            self.train_function = GroupedSteps(
-                self.train_function, lambda: vars(self).get("_pacer")
-            )
+            self.train_function = GroupedSteps(self.train_function, lambda: self._pacer)
 
     def _keep_weights(self, options: dict[str, Any]) -> dict[str, Any]:
         """Keras drops a `sample_weight` that comes with no targets, so these are filled in."""

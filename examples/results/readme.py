@@ -72,7 +72,8 @@ def error_rates(args: argparse.Namespace) -> None:
 
 def speed(args: argparse.Namespace) -> None:
     page = (pages.ROOT / "docs" / "speed.md").read_text("utf-8")
-    rows = [["on two CPU cores", "times the speed of Sionna 1.2.2"]]
+    instruction_set = re.findall(r"^\| job, with ([^|]+) \|", page, re.MULTILINE)[0]
+    rows = [[f"on two CPU cores with {instruction_set}", "times the speed of Sionna 1.2.2"]]
     for title, job in JOBS.items():
         (ratio,) = re.findall(rf"^\| {re.escape(job)}[^|]*\| ([\d.]+) \|", page, re.MULTILINE)
         rows.append([title, ratio])
