@@ -1,11 +1,34 @@
 """Run the script of every results page, and then that of the README, with the same options."""
 
-from . import bitwise, bpcnn, design, idd, model_free, pages, readme, sequence, short_codes, turboae
+from . import (
+    bitwise,
+    bpcnn,
+    broadcast,
+    design,
+    idd,
+    model_free,
+    pages,
+    readme,
+    sequence,
+    short_codes,
+    turboae,
+)
 
 
 def main(argv: list[str] | None = None) -> None:
     pages.options(__doc__).parse_args(argv)
-    for script in (bitwise, idd, design, model_free, bpcnn, sequence, turboae, short_codes, readme):
+    for script in (
+        bitwise,
+        idd,
+        design,
+        model_free,
+        bpcnn,
+        sequence,
+        turboae,
+        short_codes,
+        broadcast,
+        readme,
+    ):
         script.main(argv)
 
 
