@@ -118,8 +118,8 @@ class BPDecoder(Brick):
             variable-to-check messages and a-posteriori LLRs, sign included. 16 is faster than
             floating point, and up to 8 faster still. It needs `rule="min-sum"`.
         check_bits: The width of check-to-variable messages. At most, and by default, one less.
-        llr_step: The LLR of the least significant bit. By default 1/8 for 8 bits, and twice that
-            for each bit fewer. For 16 bits it is 1/128.
+        llr_step: The LLR of the least significant bit. By default 1 for 5 bits, 1/2 for 6, 1/4
+            for 7 and 8, and 1/32 for 16.
         native: Whether the C++ kernel may take the forward pass. See `kernel_info`.
 
     Call arguments:
@@ -284,7 +284,7 @@ class BPDecoder(Brick):
         Example:
             >>> decoder = e2e.BPDecoder(e2e.LinearCode([[1, 1]]), rule="min-sum", message_bits=8)
             >>> decoder.quantize([0.3, -100.0]).numpy()
-            array([  0.25 , -15.875], dtype=float32)
+            array([  0.25, -31.75], dtype=float32)
         """
         llr = as_real("llr", llr, self.compute_dtype)
         return self._fixed.to_llrs(self._fixed.from_llrs(llr)) if self._fixed else llr

@@ -6,6 +6,7 @@
 #pragma once
 
 #include <cmath>
+#include <utility>
 #include <vector>
 
 #include "graph.h"
@@ -19,6 +20,28 @@ struct FixedPoint {
     bool layered;
 };
 
+// Checks of one degree that follow each other, and whose updates may overlap.
+struct Run {
+    int degree;
+    int64_t first, count;  // The former is an edge.
+};
+
+// In the layered schedule, a check that shares a bit with the one before it has to wait for that.
+inline std::vector<Run> runs_of(const Graph& graph, bool layered) {
+    std::vector<Run> runs;
+    std::vector<int64_t> last_check(graph.columns, -2);
+    for (int64_t c = 0; c < graph.checks; ++c) {
+        const int32_t first = graph.check_start[c], degree = graph.check_start[c + 1] - first;
+        bool waits = false;
+        for (int32_t e = first; e < first + degree && layered; ++e)
+            waits |= std::exchange(last_check[graph.edge_column[e]], c) == c - 1;
+        if (waits || runs.empty() || runs.back().degree != degree)
+            runs.push_back({degree, first, 0});
+        ++runs.back().count;
+    }
+    return runs;
+}
+
 template <class Number>
 class FixedEngine {
     using Math = Integers<Number>;
@@ -31,6 +54,7 @@ class FixedEngine {
     const Occurrences& copies;  // Of each column among the transmitted bits.
     const FixedPoint format;
     const Weights weights;
+    const std::vector<Run> runs;
     Quantizer<Number> quantizer;
     std::vector<Vector> received, channel, weighted, messages, posterior, scratch;
     Vector stale{};  // Lanes whose messages count as zero: cheaper than clearing them.
@@ -63,74 +87,99 @@ class FixedEngine {
             [=](int64_t v, Vector sum) { total[v] = (sum & lanes) | (total[v] & ~lanes); });
     }
 
-    // Returns `update(first edge, degree, scratch)` of one check. `weigh(edge, message, last one)`
-    // gives what is sent. It is `plain` if no lane is stale and the limit is that of a `Number`.
-    template <bool layered, bool plain, class Weigh>
-    [[gnu::always_inline]] auto check_update(Weigh weigh) {
-        Vector *const total = posterior.data(), *const all_messages = messages.data();
-        const int32_t* const columns = graph.edge_column;
+    // `weigh(edge, message, last one)` gives what is sent. The update is `plain` if no lane is
+    // stale and the limit is that of a `Number`. Checks of the `common` degrees are unrolled.
+    template <bool layered, bool plain, int... common, class Weigh>
+    [[gnu::flatten, gnu::noinline]] void update_checks(Weigh weigh) {
+        Vector *const total = posterior.data(), *const message = messages.data();
+        const int32_t* const column = graph.edge_column;
         const Vector valid = ~stale, limit = Math::all(format.limit);
         const Vector check_limit = Math::all(format.check_limit);
-        const int scale = format.scale;
         const Unsigned offset = (Unsigned)Math::all(format.offset);
-        return [=](int64_t first, auto degree, Vector* v2c) __attribute__((always_inline)) {
-            const int32_t* column = columns + first;
-            Vector *message = all_messages + first, parity{};
-            Unsigned least = (Unsigned)limit, second = least;
+        const int scale = format.scale;
+        const auto last = [=](int64_t e) { return plain ? message[e] : message[e] & valid; };
+
+        // 16 bits seldom saturate, and a check whose posteriors all have room takes less work.
+        constexpr bool LOOKS_FOR_ROOM = layered && Math::BITS == 16;
+        const Unsigned room = (Unsigned)(limit - check_limit);
+
+        // What is `kept` of a check in between: these four, and its variable-to-check messages.
+        enum { LEAST, TO_LEAST, TO_OTHERS, LARGEST, V2C };
+        const auto begin = [=](int64_t first, auto degree, Vector* kept) {
+            Vector parity{};
+            Unsigned least = (Unsigned)limit, second = least, largest{};
 #pragma GCC unroll 8
             for (int i = 0, end = degree; i < end; ++i) {
-                const Vector x = v2c[i] =
-                    Math::subtract(total[column[i]], plain ? message[i] : message[i] & valid);
-                const Unsigned size = Math::abs(x);
+                const Vector x = kept[V2C + i] =
+                    Math::subtract(total[column[first + i]], last(first + i));
                 parity ^= x;
-                second = Math::min(second, Math::max(least, size));
-                least = Math::min(least, size);
+                second = Math::min(second, Math::max(least, Math::abs(x)));
+                least = Math::min(least, Math::abs(x));
+                if (LOOKS_FOR_ROOM) largest = Math::max(largest, Math::abs(x));
                 Math::settle(parity);
                 Math::settle(second);
             }
-            const auto c2v_of = [&](Unsigned size) {
+            const auto c2v = [&](Unsigned size) {
                 return Math::flip(Math::scaled(Math::excess(size, offset), scale, check_limit),
                                   parity);
             };
-            const Vector to_most = c2v_of(least), change = to_most ^ c2v_of(second);
-#pragma GCC unroll 8
-            for (int i = 0, end = degree; i < end; ++i) {
-                const Vector x = v2c[i], last = plain ? message[i] : message[i] & valid;
-                const Vector c2v = Math::flip(to_most ^ (change & (Math::abs(x) == least)), x);
-                const Vector sent = weigh(first + i, c2v, last);
-                if constexpr (layered) {
-                    Vector& llr = total[column[i]];
-                    const Vector before = llr;
-                    const Vector sum = Math::add(before, sent - last);
-                    const Vector after = llr =
-                        Math::max(plain ? sum : Math::min(sum, limit), -limit);
-                    message[i] = last + (after - before);
-                } else {
-                    message[i] = sent;
-                }
-            }
+            if (LOOKS_FOR_ROOM) kept[LARGEST] = (Vector)largest;
+            kept[LEAST] = (Vector)least;
+            kept[TO_LEAST] = c2v(second);
+            kept[TO_OTHERS] = c2v(least);
         };
+        const auto finish = [=](int64_t first, auto degree, const Vector* kept) {
+            const Vector least = kept[LEAST], to_least = kept[TO_LEAST],
+                         to_others = kept[TO_OTHERS];
+            const auto send = [&](auto store) {
+#pragma GCC unroll 8
+                for (int i = 0, end = degree; i < end; ++i) {
+                    const Vector x = kept[V2C + i], old = last(first + i);
+                    const Vector c2v = (Vector)Math::abs(x) == least ? to_least : to_others;
+                    const Vector sent = weigh(first + i, Math::flip(c2v, x), old);
+                    message[first + i] = store(total[column[first + i]], x, old, sent);
+                }
+            };
+            if constexpr (!layered)
+                send([](Vector&, Vector, Vector, Vector sent) { return sent; });
+            else if (LOOKS_FOR_ROOM && !any((Ints)Math::excess((Unsigned)kept[LARGEST], room)))
+                send([](Vector& llr, Vector x, Vector, Vector sent) {
+                    llr = x + sent;
+                    return sent;
+                });
+            else  // From the posterior, since x may have saturated.
+                send([=](Vector& llr, Vector, Vector old, Vector sent) {
+                    const Vector before = llr, sum = Math::add(before, sent - old);
+                    llr = Math::max(plain ? sum : Math::min(sum, limit), -limit);
+                    return old + (llr - before);
+                });
+        };
+
+        Vector* kept[] = {scratch.data(), scratch.data() + scratch.size() / 2};
+        for (const Run run : runs)
+            with_degree<common...>(run.degree, [&](auto degree) {
+                overlapped(
+                    run.count, kept,
+                    [&](int64_t i, Vector* own) { begin(run.first + i * degree, degree, own); },
+                    [&](int64_t i, Vector* own) { finish(run.first + i * degree, degree, own); });
+            });
     }
 
     template <bool layered, bool plain>
-    [[gnu::flatten, gnu::noinline]] void update_checks() {
-        const auto unweighted = [](int64_t, Vector message, Vector) { return message; };
-        for_each_check(graph, scratch.data(), check_update<layered, plain>(unweighted));
+    void update_unweighted_checks() {
+        update_checks<layered, plain, 4, 5, 6, 7, 8>(
+            [](int64_t, Vector message, Vector) { return message; });
     }
 
     template <bool layered>
-    [[gnu::flatten, gnu::noinline]] void update_weighted_checks(const Weights weight) {
+    void update_weighted_checks(const Weights weight) {
         const Vector limit = Math::all(format.limit), check_limit = Math::all(format.check_limit);
-        const auto update =
-            check_update<layered, false>([=](int64_t e, Vector message, Vector last) {
-                if (weight.offset) message -= Math::clamp(message, Math::all(weight.offset[e]));
-                if (weight.edge) message = times(message, weight.edge[e], check_limit);
-                if (weight.damping) message += times(last - message, weight.damping[e], limit);
-                return message;
-            });
-        const int32_t* start = graph.check_start;
-        for (int64_t c = 0; c < graph.checks; ++c)
-            update(start[c], start[c + 1] - start[c], scratch.data());
+        update_checks<layered, false>([=](int64_t e, Vector message, Vector last) {
+            if (weight.offset) message -= Math::clamp(message, Math::all(weight.offset[e]));
+            if (weight.edge) message = times(message, weight.edge[e], check_limit);
+            if (weight.damping) message += times(last - message, weight.damping[e], limit);
+            return message;
+        });
     }
 
     // Sums the posteriors anew, with this iteration's weights on the channel LLRs.
@@ -152,12 +201,13 @@ public:
           copies(*copies),
           format(format),
           weights(weights),
+          runs(runs_of(graph, format.layered)),
           quantizer(format.step, longest_row),
           channel(format.layered && !weights.channel ? 0 : graph.columns),
           weighted(weights.channel ? graph.columns : 0),
           messages(graph.edges),
           posterior(graph.columns),
-          scratch(graph.max_degree) {}
+          scratch(2 * (graph.max_degree + 4)) {}
 
     bool start(Mask fresh, const float* const (&llr)[WIDTH]) {
         Vector *const total = posterior.data(), *const kept =
@@ -200,10 +250,11 @@ public:
             format.layered ? update_weighted_checks<true>(weight)
                            : update_weighted_checks<false>(weight);
         else if (format.layered)
-            any((Ints)stale) || format.limit < Math::LARGEST ? update_checks<true, false>()
-                                                             : update_checks<true, true>();
+            any((Ints)stale) || format.limit < Math::LARGEST
+                ? update_unweighted_checks<true, false>()
+                : update_unweighted_checks<true, true>();
         else
-            update_checks<false, false>();
+            update_unweighted_checks<false, false>();
         if (!format.layered) add_messages((weight.channel ? weighted : channel).data(), ~Vector{});
         stale = Vector{};
     }

@@ -128,7 +128,8 @@ def checked_format(
 
 def fixed_point(message_bits: int, check_bits: int | None, llr_step: float | None) -> FixedPoint:
     """With the defaults filled in."""
-    # Up to 8 bits, messages reach about 8. Further bits go in turn to the range and the precision.
-    step = llr_step or 2.0 ** -min(message_bits - 5, message_bits // 2 - 1)
+    # Up to 7 bits, messages reach about 8. That leaves an error floor, so most further bits go to
+    # the range.
+    step = llr_step or 2.0 ** -min(message_bits - 5, message_bits // 3)
     widths = message_bits, check_bits or message_bits - 1
     return FixedPoint(step, *(2 ** (bits - 1) - 1 for bits in widths))

@@ -137,6 +137,18 @@ inline std::vector<Group> by_degree(const int32_t* start, int64_t count) {
     return groups;
 }
 
+// `begin(i, state)` and then `finish(i, state)` for each i below `count`, with two states in turn.
+// One check's chain of operations is too long for the processor to look past it. So each is begun
+// before the last one is finished.
+template <class State, class Begin, class Finish>
+[[gnu::always_inline]] inline void overlapped(int64_t count, State (&states)[2], Begin begin,
+                                              Finish finish) {
+    for (int64_t i = 0; i <= count; ++i) {
+        if (i < count) begin(i, states[i & 1]);
+        if (i > 0) finish(i - 1, states[~i & 1]);
+    }
+}
+
 // Those of the `candidates` whose hard decisions c have the syndrome H c = 0. `decision(v)` has
 // c_v in its sign bits.
 template <class Mask, class Decision>

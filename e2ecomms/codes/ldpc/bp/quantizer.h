@@ -15,6 +15,8 @@ class Quantizer {
     using Vector = typename Integers<Number>::Vector;
     static constexpr int BITS = Integers<Number>::BITS, PER_WORD = 32 / BITS;
 
+    static constexpr int AHEAD = 512;  // A row is too short for the processor's own prefetching.
+
     const float step, per_step;
     const int64_t stride;
     std::vector<float> words;
@@ -34,6 +36,7 @@ class Quantizer {
         const Words kept = Words{} + (first ? 0 : ~0u);
         Ints nan{};
         for_each_vector(size, [&](int64_t i, int64_t count) {
+            __builtin_prefetch(row + i + AHEAD);
             Floats llr{};
             std::memcpy(&llr, row + i, count * sizeof(float));
             nan |= llr != llr;
@@ -47,6 +50,7 @@ class Quantizer {
     [[gnu::flatten]] void unpack(const float* packed, int64_t size, int shift, float* row) const {
         const Floats factor = splat(step);
         for_each_vector(size, [&](int64_t i, int64_t count) {
+            __builtin_prefetch(row + i + AHEAD, 1);
             const Ints steps =
                 (Ints)((Words)load(packed + i) << (32 - BITS - shift)) >> (32 - BITS);
             const Floats llr = __builtin_convertvector(-steps, Floats) * factor;

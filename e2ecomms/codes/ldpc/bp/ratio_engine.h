@@ -159,23 +159,19 @@ class RatioEngine {
         const auto update = [&](const Checks group, auto degree) {
             const int64_t first = group.first, count = group.count, stride = group.stride;
             if constexpr (IS_CONSTANT<decltype(degree)>) {
-                // One check's chain of products is too long for the processor to look past it. So
-                // each is begun while the one before it is being finished.
-                struct {
+                struct Begun {
                     Floats ratio[degree];
                     Halves<degree> halves;
                 } begun[2];
-                for (int64_t i = 0; i <= count; ++i) {
-                    if (i < count) {
-                        auto& [ratio, halves] = begun[i & 1];
+                const auto begin = [&](int64_t i, Begun& check) {
 #pragma GCC unroll 8
-                        for (int j = 0; j < degree.value; ++j)
-                            ratio[j] = variable_to_check(first + i + j * stride);
-                        halves = halves.of({}, ratio);
-                    }
-                    const auto& [ratio, halves] = begun[~i & 1];
-                    if (i > 0) halves.send(ratio, message + first + i - 1, stride);
-                }
+                    for (int j = 0; j < degree.value; ++j)
+                        check.ratio[j] = variable_to_check(first + i + j * stride);
+                    check.halves = check.halves.of({}, check.ratio);
+                };
+                overlapped(count, begun, begin, [&](int64_t i, const Begun& check) {
+                    check.halves.send(check.ratio, message + first + i, stride);
+                });
             } else {  // Slower, but for any degree.
                 for (int64_t i = 0, e = first; i < count; ++i, e += group.step)
                     tanh_rule(

@@ -14,7 +14,7 @@ def _times(x, numerator):
 def decode(decoder, llr, messages=None):
     """What `decoder.resume` should return."""
     code, H, bits = decoder.code, decoder.code.H, decoder.message_bits
-    step = decoder.llr_step or (2.0 ** (5 - bits) if bits <= 8 else 2.0 ** (1 - bits // 2))
+    step = decoder.llr_step or (2.0 ** (5 - bits) if bits <= 7 else 2.0 ** -(bits // 3))
     P, C = 2 ** (bits - 1) - 1, 2 ** ((decoder.check_bits or bits - 1) - 1) - 1
     alpha, beta = math.floor(128 * decoder.scale + 0.5), math.floor(decoder.offset / step + 0.5)
 

@@ -103,8 +103,8 @@ def test_a_5g_code_whose_lanes_are_refilled(instruction_set, monkeypatch, schedu
 @pytest.mark.parametrize("checks", [255, 300])
 def test_the_sum_of_a_bit_in_hundreds_of_checks_does_not_overflow(instruction_set, checks):
     code = e2e.LDPCCode(np.ones((checks, 2), int), transmitted=[0] * checks + [1])
-    llr = np.float32([[-20] * code.n, [20] * code.n])
-    np.testing.assert_array_equal(min_sum(code, 1, message_bits=8)(llr), [[-15.875], [15.875]])
+    llr = np.float32([[-40] * code.n, [40] * code.n])
+    np.testing.assert_array_equal(min_sum(code, 1, message_bits=8)(llr), [[-31.75], [31.75]])
 
 
 @pytest.mark.parametrize("schedule", SCHEDULES)
@@ -129,7 +129,7 @@ def test_saturation_never_undoes_a_decoded_word(schedule, bits):
 def test_16_bits_are_close_to_floating_point():
     llr, chosen = received(WIFI, 20), {"scale": 0.75, "early_stop": False}
     found = min_sum(WIFI, message_bits=16, **chosen)(llr)
-    np.testing.assert_allclose(found, min_sum(WIFI, **chosen)(llr), atol=0.15)
+    np.testing.assert_allclose(found, min_sum(WIFI, **chosen)(llr), atol=0.4)
 
 
 @pytest.mark.parametrize("schedule", SCHEDULES)
@@ -174,6 +174,15 @@ def test_an_iterative_receiver_feeds_back_what_the_rounded_decoder_added():
     np.testing.assert_array_equal(e2e.IDDReceiver(demapper, decoder, 2)(y, no), decoded)
 
 
+def test_the_decoder_inside_bp_cnn_can_be_set_to_fixed_point():
+    receiver = e2e.BPCNNDecoder(WIFI, keras.layers.Identity(), iterations=2)
+    receiver.bp.rule = "min-sum"
+    receiver.bp.message_bits = 6
+    steps = 2 * receiver(received(WIFI, 3) / -4, 1.2).numpy()
+    np.testing.assert_array_equal(steps, np.clip(np.rint(steps), -31, 31))
+    assert len(np.unique(steps)) > 10
+
+
 def test_the_settings_are_live_and_floating_point_saves_as_before():
     decoder, llr = min_sum(e2e.LDPCCode(H7)), np.float32([[0.3, -1.4, 2.2, 0.9, -3.3, 1.1, 0.6]])
     assert not {"message_bits", "check_bits", "llr_step"} & decoder.get_config().keys()
@@ -202,7 +211,7 @@ def test_nan_in_messages_or_weights_is_named(instruction_set):
         ({"check_bits": 8}, "`check_bits` must be less than `message_bits`"),
         ({"llr_step": 0}, "`llr_step` must be at least"),
         ({"message_bits": None, "llr_step": 0.5}, "`llr_step` need `message_bits`"),
-        ({"offset": 0.05}, "whole steps of 0.125, so 0.05 would do nothing"),
+        ({"offset": 0.05}, "whole steps of 0.25, so 0.05 would do nothing"),
         ({"scale": 0.001}, "`scale` is rounded to multiples of 1/128"),
     ],
 )
