@@ -17,26 +17,26 @@ MIN_SUM: dict[str, Any] = {"iterations": 10, "rule": "min-sum", "schedule": "lay
 
 
 @functools.cache
-def _received() -> tuple[e2e.LDPCCode, np.ndarray, tf.Tensor]:
+def received(ebno_db: float = EBNO_DB) -> tuple[e2e.LDPCCode, np.ndarray, tf.Tensor]:
     """The code, random codewords, and their LLRs after BPSK over AWGN."""
     code, rng = e2e.LDPCCode.wifi(1296, "1/2"), np.random.default_rng(0)
     codewords = e2e.LDPCEncoder(code)(rng.integers(0, 2, (BATCH, code.k))).numpy()
-    variance = code.n / (2 * code.k * 10 ** (EBNO_DB / 10))
+    variance = code.n / (2 * code.k * 10 ** (ebno_db / 10))
     y = 2 * codewords - 1 + rng.normal(0, np.sqrt(variance), codewords.shape)
     return code, codewords, tf.constant(2 * y / variance, tf.float32)
 
 
 def _errors(llr: np.ndarray) -> np.ndarray:
-    return np.sum((llr > 0) != _received()[1], axis=-1)
+    return np.sum((llr > 0) != received()[1], axis=-1)
 
 
 def _timed(decoder: Callable[[tf.Tensor], tf.Tensor], xla: bool) -> Run:
-    decode, llr = tf.function(lambda llr: decoder(llr), jit_compile=xla), _received()[2]
+    decode, llr = tf.function(lambda llr: decoder(llr), jit_compile=xla), received()[2]
     return lambda: decode(llr).numpy()
 
 
 def _ours(xla: bool = False, **settings: Any) -> Run:
-    decoder = e2e.BPDecoder(_received()[0], early_stop=False, returns="codeword", **settings)
+    decoder = e2e.BPDecoder(received()[0], early_stop=False, returns="codeword", **settings)
     return _timed(decoder, xla)
 
 
@@ -44,7 +44,7 @@ def _sionna() -> Run:
     from sionna.phy.fec.ldpc import LDPCBPDecoder
 
     decoder = LDPCBPDecoder(
-        _received()[0].H.toarray(), cn_update="boxplus", num_iter=20, hard_out=False
+        received()[0].H.toarray(), cn_update="boxplus", num_iter=20, hard_out=False
     )
     return _timed(decoder, xla=True)
 
@@ -72,7 +72,7 @@ JOBS = [
         "BP on 802.11n (1296, 648), batch 512, 20 flooding sum-product iterations, no early stop",
         ours=_ours,
         peer=_sionna,
-        target=15,
+        target=15 if e2e.kernel_info()["instruction_set"] == "avx512" else 13,
         check=_same_errors,
         memory=True,
     ),

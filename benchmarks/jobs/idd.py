@@ -10,6 +10,7 @@ import tensorflow as tf
 
 import e2ecomms as e2e
 
+from .. import earlier
 from ..job import Disagreement, Job, Run
 from .sweep import peer_sweep, same_rates, share_of_blocks
 
@@ -83,6 +84,20 @@ def _their_sweep() -> Run:
         return bits, tf.cast(receive(y, no)[0][:, : code.k] > 0, tf.float32)
 
     return peer_sweep(send, PEER_BATCH, _our_sweep()(), PEER_BLOCKS)
+
+
+def _designed_sweep() -> Run:
+    link, ebno_db = e2e.pretrained("designed-m8"), [7.5, 7.75, 8.0, 8.25]
+    limits = {"min_block_errors": None, "max_blocks": 1024, "batch_size": 256}
+    return lambda: e2e.simulate(link, ebno_db, seed=1, progress=False, **limits).block_errors
+
+
+def _same_blocks(ours: np.ndarray, theirs: np.ndarray) -> str:
+    """Both get the same noise, but rounding may tip a block that is on the edge."""
+    text = f"block errors {ours}, against {theirs}"
+    if not (theirs.any() and np.allclose(ours, theirs, rtol=0.02, atol=2)):
+        raise Disagreement(text)
+    return text
 
 
 def _training_data() -> tuple[tf.Tensor, tf.Tensor, float]:
@@ -175,6 +190,15 @@ JOBS = [
         target=30,
         check=same_rates,
         peer_share=share_of_blocks,
+    ),
+    Job(
+        "idd-designed",
+        "the IDD sweep of `designed-m8`: 1024 blocks at each of four points from 7.5 to 8.25 dB",
+        ours=_designed_sweep,
+        peer=earlier.earlier(_designed_sweep),
+        target=2,
+        check=_same_blocks,
+        against=earlier.NAME,
     ),
     Job(
         "idd-training",
