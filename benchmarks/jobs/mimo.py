@@ -6,18 +6,17 @@ import tensorflow as tf
 import e2ecomms as e2e
 
 from ..job import Job, Run
-from .sweep import peer_sweep, same_rates
+from .sweep import peer_sweep, same_rates, share_of_blocks
 
 TX, RX, M, ITERATIONS = 4, 16, 4, 20
 EBNO_DB = [-7.8, -7.4, -7.0, -6.6]
-# The peer leaves out the last point, which would take it half a minute a round. Its decoder never
-# stops early, so its time per block is the same at every point.
-PEER_EBNO_DB = EBNO_DB[:-1]
 BLOCK_ERRORS = 30
 PEER_BATCH = 128
+# At a point. The peer's decoder never stops early, so its time per block does not change.
+PEER_BLOCKS = 2048
 
 
-def _our_sweep(ebno_db: list[float] = EBNO_DB) -> Run:
+def _our_sweep() -> Run:
     code, points = e2e.LDPCCode.wifi(1296, "1/2"), e2e.Constellation.qam(M)
     link = e2e.Link(
         [e2e.LDPCEncoder(code), e2e.Mapper(points), e2e.SplitAntennas(TX)],
@@ -26,7 +25,7 @@ def _our_sweep(ebno_db: list[float] = EBNO_DB) -> Run:
         num_bits=code.k,
     )
     return lambda: e2e.simulate(
-        link, ebno_db, min_block_errors=BLOCK_ERRORS, seed=1, progress=False
+        link, EBNO_DB, min_block_errors=BLOCK_ERRORS, seed=1, progress=False
     )
 
 
@@ -53,18 +52,18 @@ def _their_sweep() -> Run:
         y, h = channel(tf.reshape(x, [-1, TX]), no)
         return bits, decode(*phy.mimo.lmmse_equalizer(y, h, tf.complex(no * tf.eye(RX), 0.0)))
 
-    return peer_sweep(send, PEER_BATCH, _our_sweep(PEER_EBNO_DB)())
+    return peer_sweep(send, PEER_BATCH, _our_sweep()(), PEER_BLOCKS)
 
 
 JOBS = [
     Job(
         "mimo",
-        f"{TX} x {RX} LMMSE, 16-QAM, 802.11n (1296, 648), {ITERATIONS} iterations, "
-        f"{BLOCK_ERRORS} block errors at {EBNO_DB} dB",
+        f"a sweep of {TX} × {RX} MIMO with LMMSE detection, 16-QAM on the 802.11n code, "
+        f"{ITERATIONS} iterations",
         ours=_our_sweep,
         peer=_their_sweep,
         target=10,
         check=same_rates,
-        peer_share=lambda ours, theirs: theirs[1].sum() / ours.blocks.sum(),
+        peer_share=share_of_blocks,
     )
 ]

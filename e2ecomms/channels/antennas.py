@@ -1,21 +1,12 @@
 """What channels between antenna arrays share: the antenna axis, and Kronecker correlation."""
 
-import math
 from typing import Any
 
 import numpy as np
 import tensorflow as tf
 
 from ..core import checks
-from ..core.native import Kernel, accelerate, as_floats, empty, is_worth_a_call, threads
 from .correlated import checked_covariance, hermitian_root
-
-_KERNEL = Kernel(
-    __file__,
-    "antennas_kernel",
-    matrix_product="""const float* h, const float* x, int64_t examples, int64_t rx, int64_t tx,
-        int64_t n, int64_t threads, float* y""",
-)
 
 
 def checked_correlation(name: str, value: Any, antennas: int) -> float | np.ndarray:
@@ -64,28 +55,3 @@ def on_antennas(x: tf.Tensor, num_tx: int) -> tf.Tensor:
             "them."
         )
     return x
-
-
-def matrix_product(h: tf.Tensor, x: tf.Tensor, native: bool) -> tf.Tensor:
-    """`h` `[..., rx, tx, n]` or `[..., rx, tx, 1]` times `x` `[..., tx, n]`."""
-    if x.shape[-2] == 1:
-        return tf.squeeze(h, -2) * x
-    if h.shape[-1] == 1:
-        return tf.squeeze(h, -1) @ x
-    if not (native and is_worth_a_call(h) and _KERNEL.serves(x.dtype.real_dtype)):
-        return _definition(h, x)[0]
-    y = tf.TensorSpec([*x.shape[:-2], h.shape[-3], x.shape[-1]], x.dtype)
-    return accelerate(_run_kernel, _definition, [h, x], [y])[0]
-
-
-def _definition(h: tf.Tensor, x: tf.Tensor) -> list[tf.Tensor]:
-    return [tf.reduce_sum(h * x[..., tf.newaxis, :, :], -2)]
-
-
-def _run_kernel(h: np.ndarray, x: np.ndarray) -> list[np.ndarray]:
-    *leading, rx, tx, n = h.shape
-    if x.shape != (*leading, tx, n):
-        raise ValueError(f"`h` {h.shape} must fit `x` {x.shape}.")
-    y, sizes = empty((*leading, rx, n), x.dtype), (math.prod(leading), rx, tx, n)
-    _KERNEL("matrix_product", as_floats(h), as_floats(x), *sizes, threads(), as_floats(y))
-    return [y]

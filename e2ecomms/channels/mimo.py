@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import tensorflow as tf
 from numpy.typing import ArrayLike
 
@@ -10,8 +11,9 @@ from ..core.layer import register
 from ..core.tensors import as_complex, shape_of
 from ..core.types import WithSideValues
 from .additive import native_white_noise
-from .antennas import checked_correlation, correlated, matrix_product, on_antennas
+from .antennas import checked_correlation, correlated, on_antennas
 from .fading import FlatFading
+from .matrices import kernel_serves, matrix_product, white_product
 
 
 @register
@@ -85,6 +87,10 @@ class MIMOFading(FlatFading):
     def call(self, x: tf.Tensor) -> tf.Tensor | WithSideValues:
         x = on_antennas(as_complex(self._signal(x)), self.num_tx)
         *leading, _, n = shape_of(x)
-        h = self._gains([*leading, self.num_rx, self.num_tx], n, x.dtype)
-        y = matrix_product(h, x, self.native)
+        is_correlated = np.any(self.tx_correlation) or np.any(self.rx_correlation)
+        if self.coherence == 1 and not is_correlated and self.native and kernel_serves(x):
+            y, h = white_product(x, self.num_rx, self.seed_generator)
+        else:
+            h = self._gains([*leading, self.num_rx, self.num_tx], n, x.dtype)
+            y = matrix_product(h, x, self.native)
         return (y, {"h": h}) if self.returns_state else y

@@ -16,9 +16,10 @@ from ..core.types import WithSideValues
 from ..waveforms.filtering import pad_last
 from ..waveforms.ofdm import OFDMFrame
 from ..waveforms.ofdm.modulation import fft_windows
-from .antennas import matrix_product, on_antennas
+from .antennas import on_antennas
 from .fading import repeated
 from .impairments.timing import delayed
+from .matrices import matrix_product
 from .selective import SelectiveFading, for_all_antennas, path_responses, without_antennas
 
 _SHORTEST_RESPONSE = 1e-4  # In samples. Delays that are all shorter were meant as seconds.

@@ -15,11 +15,12 @@ from ..core.tensors import as_complex, merge_last, scaled, shape_of
 from ..core.types import WithSideValues
 from ..waveforms.ofdm import OFDMFrame
 from ..waveforms.ofdm.modulation import fft_windows
-from .antennas import checked_correlation, correlated, matrix_product, on_antennas
+from .antennas import checked_correlation, correlated, on_antennas
 from .doppler import arrival_cosines, jakes_correlation, mean_phasor, sinusoids_needed
 from .impairments.base import sample_indices
 from .impairments.carrier import rotate
 from .impairments.timing import delayed
+from .matrices import matrix_product
 from .selective import SelectiveFading, for_all_antennas, path_responses, without_antennas
 from .tdl_profiles import LINE_OF_SIGHT_DOPPLER, WITH_LINE_OF_SIGHT, checked_profile, paths_of
 

@@ -15,14 +15,15 @@ def test_the_output_is_the_matrix_times_the_input(coherence, distinct):
     np.testing.assert_allclose(y, np.einsum("brtn,btn->brn", h, x), atol=1e-5)
 
 
-@pytest.mark.parametrize("shape", [(3, 37), (2, 0, 3, 5), (70, 3, 200)])
-def test_the_kernels_give_the_definition_s_draws_output_and_gradient(instruction_set, shape):
+@pytest.mark.parametrize("coherence", [1, 2])
+@pytest.mark.parametrize("shape", [(3, 37), (2, 0, 3, 5), (20, 3, 200)])
+def test_the_kernels_give_the_definition_s_draws_and_gradient(instruction_set, shape, coherence):
     x = tf.constant(np.random.default_rng(1).normal(size=(*shape, 2)) @ [1, 1j], tf.complex64)
 
     def run(native):
         with tf.GradientTape() as tape:
             tape.watch(x)
-            y, state = e2e.MIMOFading(3, 2, True, seed=1, native=native)(x)
+            y, state = e2e.MIMOFading(3, 2, True, coherence=coherence, seed=1, native=native)(x)
         return y, state["h"], tape.gradient(y, x, y)
 
     for found, expected in zip(run(True), run(False), strict=True):
