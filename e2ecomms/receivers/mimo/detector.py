@@ -109,16 +109,16 @@ class MIMODetector(Brick):
         y, gains = self._checked(y, h)
         for name, value in () if is_native else (("y", y), ("h", gains)):  # The kernel does so too.
             require(tf.math.is_finite(energy(value)), energy(value), f"`{name}` must be finite")
-        no = resolve_no(self, no, y)
-        no = no if no.shape.rank else tf.reshape(no, [1] * y.shape.rank)
+        noise = resolve_no(self, no, y)
+        noise = noise if noise.shape.rank else tf.reshape(noise, [1] * y.shape.rank)
         (*leading, _, n), tx = shape_of(y), gains.shape[-2]
         if prior is not None:
-            prior = checked_prior(prior, tf.zeros([*leading, tx, n], no.dtype), self.m)
+            prior = checked_prior(prior, tf.zeros([*leading, tx, n], noise.dtype), self.m)
             prior = tf.reshape(prior, [math.prod(leading), tx, n, self.m])
         # Without probabilities, their column is 0.
-        table = point_tables(self.constellation, no, y, tf.float64)[0][0]
+        table = point_tables(self.constellation, noise, y, tf.float64)[0][0]
         table = tf.pad(table, [[0, 0], [0, 3 - table.shape[-1]]])
-        received = [_by_example(value, y) for value in (y, gains, no)]
+        received = [_by_example(value, y) for value in (y, gains, noise)]
         if is_linear:
             llr = self._filter_and_demap(received, table, prior, is_native)
         else:
@@ -163,7 +163,8 @@ class MIMODetector(Brick):
             raise ValueError(
                 "`y` must have shape [..., rx, n] and `h` [..., rx, tx, n] or [..., rx, tx, 1], "
                 f"with antennas before time, got {tuple(y.shape)} and {tuple(h.shape)}. For one "
-                "antenna at each end, use `LMMSEEqualizer` and `Demapper`."
+                "antenna at each end, use `LMMSEEqualizer` and `Demapper`. Behind a channel "
+                "estimator, give the `OFDMFrame` its `num_tx`, also if that is 1."
             )
         rx, tx = h.shape[-3:-1]
         if self.method == "zf" and rx < tx:
