@@ -90,7 +90,7 @@ class Engine:
 
         def identify() -> dict[str, Any]:
             more: dict[str, Any] = (
-                {"metrics": fingerprint(list(metrics.metrics.values()))["link"]} if metrics else {}
+                {"metrics": fingerprint(list(metrics.given.values()))["link"]} if metrics else {}
             )
             if has_users(link):
                 more |= {"user_bits": list(link.user_bits), "user": user}  # type: ignore[union-attr]

@@ -55,11 +55,12 @@ class MetricSums:
 
     def __init__(self, metrics: dict[str, keras.metrics.Metric | str], *lengths: int) -> None:
         # The throughput follows from the block errors. The caller scales the BMI of one bit.
-        self.metrics = {
-            name: _for_uniform_bits(BMI(1) if isinstance(metric, str) else metric)
+        self.given = {  # A checkpoint holds the digest of these.
+            name: BMI(1) if isinstance(metric, str) else metric
             for name, metric in metrics.items()
             if metric != "throughput"
         }
+        self.metrics = {name: _for_uniform_bits(metric) for name, metric in self.given.items()}
         self._lengths, self._lock = lengths, threading.Lock()
         with self._borrowed():
             for metric in self.metrics.values():
