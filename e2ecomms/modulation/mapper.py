@@ -85,6 +85,8 @@ class Mapper(Brick):
             x = self._look_up_natively(bits)
         else:
             labels = bits_to_labels(as_bits("bits", bits, "float32"), self.m)
+            # In a graph, a label from bad bits might else fail here before their check does.
+            labels = tf.clip_by_value(labels, 0, 2**self.m - 1)
             x = self.constellation.look_up(labels, self.no if no is None else no)
         return as_signal("x", x, self.compute_dtype)
 

@@ -82,8 +82,13 @@ class Pacer(keras.callbacks.Callback):
 class GroupedSteps:
     """Keras's `train_function`, which runs in a loop within the graph while there is a `Pacer`."""
 
-    def __init__(self, one_step: Callable[[Any], Any], pacer: Callable[[], Pacer | None]) -> None:
-        self._one_step, self._pacer = one_step, pacer
+    def __init__(
+        self,
+        one_step: Callable[[Any], Any],
+        pacer: Callable[[], Pacer | None],
+        before_tracing: Callable[[], None],
+    ) -> None:
+        self._one_step, self._pacer, self._before_tracing = one_step, pacer, before_tracing
         self._loops: list[tuple[Any, Any]] = []  # For each kind of data.
 
     def __call__(self, iterator: Any) -> Any:
@@ -102,6 +107,7 @@ class GroupedSteps:
 
     def _trace(self, spec: Any) -> Any:
         """`None` if the logs cannot go round a loop."""
+        self._before_tracing()
         step = tf.function(lambda data: self._one_step([data]), autograph=False)
         step = step.get_concrete_function(spec)
         logs = step.structured_outputs

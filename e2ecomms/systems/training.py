@@ -124,7 +124,15 @@ class Trainable(System):
     def make_train_function(self, force: bool = False) -> None:
         if self.train_function is None or force:
             super().make_train_function(force=True)
-            self.train_function = GroupedSteps(self.train_function, lambda: self._pacer)
+            self.train_function = GroupedSteps(
+                self.train_function, lambda: self._pacer, self._build_optimizer
+            )
+
+    def _build_optimizer(self) -> None:
+        """A step that makes variables is traced twice. So make them first, if they are known."""
+        is_known = type(self).train_step is Trainable.train_step and self.trainable_weights
+        if is_known and not self.optimizer.built and all(x.built for x in (self, *sublayers(self))):
+            self.optimizer.build(self.trainable_weights)
 
     def _keep_weights(self, options: dict[str, Any]) -> dict[str, Any]:
         """Keras drops a `sample_weight` that comes with no targets, so these are filled in."""
