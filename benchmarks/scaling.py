@@ -30,10 +30,24 @@ def demapping(symbols: int, m: int) -> Run:
     return lambda: demap(y).numpy()
 
 
+def estimation(frames: int, subcarriers: int) -> Run:
+    """TDL-C on a grid of 14 OFDM symbols, and LMMSE estimation with a `no` for each frame."""
+    frame = e2e.OFDMFrame.grid(14, subcarriers, pilot_symbols=[2, 11], subcarrier_spacing=30e3)
+    fading = e2e.TDL("C", delay_spread=300e-9, max_doppler=400, frame=frame, domain="frequency")
+    estimator = e2e.LMMSEEstimator(frame, e2e.ChannelCovariance.of(fading))
+    chain = e2e.Chain(
+        [e2e.PilotInserter(frame), fading, e2e.AWGN(), estimator, e2e.LMMSEEqualizer()]
+    )
+    run, no = tf.function(chain), tf.random.uniform([frames], 0.1, 0.2)
+    x = tf.ones([frames, frame.num_data], tf.complex64)
+    return lambda: run(x, no=no).numpy()
+
+
 def main() -> None:
     for make, sizes in [
         (decoding, [(512, 1296), (5120, 1296), (512, 12_960), (1, 1296)]),
         (demapping, [(65_536, 8), (655_360, 8), (65_536, 12), (1, 8)]),
+        (estimation, [(512, 48), (5120, 48), (512, 480), (1, 48)]),
     ]:
         sides = [functools.partial(make, *size) for size in sizes]
         timings = time_in_turns(sides, rounds=5)

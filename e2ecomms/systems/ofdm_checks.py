@@ -8,6 +8,7 @@ import numpy as np
 from ..channels.selective import SelectiveFading
 from ..core.errors import label
 from ..core.layer import Brick
+from ..modulation import Mapper
 from ..waveforms.ofdm import OFDMDemodulator, OFDMFrame, OFDMModulator, PilotInserter, Synchronizer
 from ..waveforms.ofdm.pilots import PilotReader
 from ..waveforms.pulses import Downsample, Upsample
@@ -34,7 +35,7 @@ def _since(kind: Any, steps: list[Any]) -> list[Any] | None:
 
 
 def _wrong_domain(channel: SelectiveFading, before: list[Any]) -> Iterator[str]:
-    after = _since(PilotInserter | OFDMModulator | OFDMDemodulator, before)
+    after = _since(Mapper | PilotInserter | OFDMModulator | OFDMDemodulator, before)
     # A user's layer may modulate or demodulate.
     if after is None or not all(isinstance(step, Brick) for step in after):
         return

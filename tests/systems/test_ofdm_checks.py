@@ -46,7 +46,8 @@ def test_only_echoes_that_matter_and_are_not_meant_are_told():
 def test_a_channel_in_the_wrong_domain_is_told():
     on_grid, on_samples = (e2e.Multipath([1], frame=FRAME, domain=d) for d in ("frequency", "time"))
     assert "gets the time samples" in slips(on_grid)
-    assert "gets a resource grid" in next(ofdm_slips([e2e.PilotInserter(FRAME), on_samples]))
+    for source in (e2e.PilotInserter(FRAME), e2e.Mapper(e2e.Constellation.qam(2))):
+        assert "gets a resource grid" in next(ofdm_slips([source, on_samples]))
     assert not list(ofdm_slips([e2e.PilotInserter(FRAME), on_grid]))
     assert not list(ofdm_slips([e2e.PilotInserter(FRAME), np.fft.ifft, on_samples]))
 

@@ -110,7 +110,7 @@ def test_least_squares_equals_sionna(interpolation, sionna):
 
 
 def test_lmmse_equals_sionna_where_one_axis_after_the_other_is_exact_and_else_beats_it(sionna):
-    # With pilots in one symbol only, Sionna 1.2.2 returns 0 on the first subcarrier.
+    # In the order "f-t", Sionna 1.2.2 returns 0 on the first subcarrier.
     others = np.arange(72) % 12 > 0
     one_symbol, y = (
         grid(pilot_symbols=[2], pilot_step=3, num_tx=2),
