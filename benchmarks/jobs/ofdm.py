@@ -5,8 +5,8 @@ import tensorflow as tf
 
 import e2ecomms as e2e
 
-from ..job import Job, LongRun, Run
-from .sweep import same_rates
+from ..job import Job, Run
+from .sweep import peer_sweep, same_rates, share_of_blocks
 
 EBNO_DB = [5.0, 6.0, 7.0]
 FRAMES, PEER_FRAMES, PEER_BATCH = 4096, 192, 32  # At each point.
@@ -67,20 +67,7 @@ def _their_sweep() -> Run:
         bits, y = transmit(no)
         return bits, receive(y, *estimator(y, no), no)
 
-    def sweep(ebno_db: list[float], frames: int) -> np.ndarray:
-        settings = {"batch_size": PEER_BATCH, "max_mc_iter": frames // PEER_BATCH}
-        return phy.utils.sim_ber(
-            lambda batch_size, ebno_db: send(ebno_db),
-            ebno_db,
-            early_stop=False,
-            verbose=False,
-            **settings,
-        )[1].numpy()
-
-    return LongRun(
-        lambda: (sweep(EBNO_DB, PEER_FRAMES), np.full(len(EBNO_DB), PEER_FRAMES)),
-        lambda: sweep(EBNO_DB[:1], PEER_BATCH),
-    )
+    return peer_sweep(send, PEER_BATCH, _our_sweep()(), most_blocks=PEER_FRAMES)
 
 
 JOBS = [
@@ -91,6 +78,6 @@ JOBS = [
         peer=_their_sweep,
         target=10,
         check=same_rates,
-        peer_share=lambda ours, theirs: theirs[1].sum() / ours.blocks.sum(),
+        peer_share=share_of_blocks,
     )
 ]

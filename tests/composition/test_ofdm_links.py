@@ -1,5 +1,6 @@
 """OFDM on time samples against its model on the grid."""
 
+import keras
 import numpy as np
 import pytest
 from scipy import special
@@ -38,3 +39,31 @@ def test_doppler_adds_the_inter_carrier_interference_of_theory(share):
     lags = np.subtract.outer(np.arange(32), np.arange(32))
     expected = 1 - special.j0(2 * np.pi * share * lags / 32).mean()
     assert np.mean(np.abs(y - h * x) ** 2) == pytest.approx(expected, rel=4 / (300 * 6) ** 0.5)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("rough_energy")
+def test_two_by_two_on_time_samples_with_trained_pilots_inside_idd_and_saved(tmp_path):
+    pilots = {"pilot_symbols": [0, 3], "pilot_step": 4, "staggered": True, "num_tx": 2}
+    frame = e2e.OFDMFrame.grid(4, 12, fft_size=16, prefix=8, subcarrier_spacing=30e3, **pilots)
+    qpsk, code = e2e.Constellation.qam(2), e2e.LDPCCode.nr(60, 4 * frame.num_data)
+    paths = {"delay_spread": 3e-7, "max_doppler": (0, 300), "offset": 4, "num_tx": 2, "num_rx": 2}
+    channel = [e2e.TDL("A", frame=frame, seed=1, **paths), e2e.AWGN(seed=1)]
+    inserter = e2e.PilotInserter(frame, trainable_pilots=True)
+    inserter.coordinates.assign(np.random.default_rng(1).normal(size=(12, 2)))
+    estimator = e2e.LMMSEEstimator(frame, e2e.ChannelCovariance.of(channel[0]), pilots=inserter)
+    transmitter = [e2e.Mapper(qpsk), e2e.SplitAntennas(2), inserter, e2e.OFDMModulator(frame)]
+    detector = [e2e.OFDMDemodulator(frame), estimator, e2e.MIMODetector(qpsk, "ml")]
+
+    # LLRs that allow for the estimate's error predict their own error rate.
+    bits = np.random.default_rng(1).integers(0, 2, (600, code.n))
+    llr = e2e.Chain([*transmitter, *channel, *detector, e2e.MergeAntennas()])(bits, no=0.2).numpy()
+    assert np.mean((llr > 0) != bits) == pytest.approx(special.expit(-abs(llr)).mean(), rel=0.1)
+
+    receiver = e2e.IDDReceiver(detector, e2e.BPDecoder(code), 2, 5)
+    link = e2e.Link([e2e.LDPCEncoder(code), *transmitter], channel, receiver, num_bits=60)
+    link.save(tmp_path / "link.keras")
+    loaded = keras.saving.load_model(tmp_path / "link.keras")
+    y, side = link.send(bits[:4, :60], ebno_db=25.0)
+    np.testing.assert_array_equal(loaded.receiver(y, no=side["no"]) > 0, bits[:4, :60])
+    assert loaded.receiver[0].demapper[1].pilots is loaded.transmitter[3]

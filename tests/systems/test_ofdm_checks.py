@@ -52,6 +52,7 @@ def test_a_channel_in_the_wrong_domain_is_told():
     assert not list(ofdm_slips([e2e.PilotInserter(FRAME), np.fft.ifft, on_samples]))
 
 
+@pytest.mark.slow
 def test_a_link_warns_of_a_receiver_that_expects_other_pilots():
     qpsk, trained = e2e.Constellation.qam(2), e2e.PilotInserter(FRAME, trainable_pilots=True)
 
