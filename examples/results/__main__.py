@@ -7,6 +7,7 @@ from . import (
     design,
     idd,
     model_free,
+    ofdm_baselines,
     pages,
     readme,
     sequence,
@@ -26,6 +27,7 @@ def main(argv: list[str] | None = None) -> None:
         sequence,
         turboae,
         short_codes,
+        ofdm_baselines,
         broadcast,
         readme,
     ):
