@@ -47,7 +47,8 @@ def _their_sweep() -> Run:
     channel = phy.channel.OFDMChannel(paths, grid, normalize_channel=True)
     known = e2e.ChannelCovariance.of(_fading())
     matrices = (tf.constant(one, tf.complex64) for one in (known.time, known.frequency))
-    interpolator = phy.ofdm.LMMSEInterpolator(grid.pilot_pattern, *matrices, order="t-f")
+    # Frequency first is the faster order, and the one that comes near the joint filter.
+    interpolator = phy.ofdm.LMMSEInterpolator(grid.pilot_pattern, *matrices, order="f-t")
     estimator = phy.ofdm.LSChannelEstimator(grid, interpolator=interpolator)
     equalizer = phy.ofdm.LMMSEEqualizer(grid, phy.mimo.StreamManagement(np.ones((1, 1)), 1))
 
@@ -65,7 +66,9 @@ def _their_sweep() -> Run:
     def send(ebno_db: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         no = phy.utils.ebnodb2no(ebno_db, 4, K / n, grid)
         bits, y = transmit(no)
-        return bits, receive(y, *estimator(y, no), no)
+        # In that order, Sionna 1.2.2 leaves the first subcarrier at 0. It gets its neighbour's.
+        found = (tf.concat([x[..., 1:2], x[..., 1:]], -1) for x in estimator(y, no))
+        return bits, receive(y, *found, no)
 
     return peer_sweep(send, PEER_BATCH, _our_sweep()(), most_blocks=PEER_FRAMES)
 

@@ -56,7 +56,8 @@ def _long_echoes(frame: OFDMFrame, between: list[Any]) -> Iterator[str]:
     channels = [one for one in between if isinstance(one, SelectiveFading) and one.domain == "time"]
     if not channels or any(isinstance(step, Upsample | Downsample) for step in between):
         return
-    delays, powers = np.zeros(1), np.ones(1)
+    delays: np.ndarray = np.zeros(1)
+    powers: np.ndarray = np.ones(1)
     for own_delays, own_powers in map(_delay_profile, channels):
         delays = np.add.outer(delays, own_delays).ravel()
         delays, which = np.unique(delays.round(2), return_inverse=True)
@@ -98,7 +99,7 @@ def _other_pilots(reader: PilotReader, before: list[Any]) -> Iterator[str]:
             f"The transmitter's pilots are trainable, but {label(reader)} does not share them. "
             "Build it with `pilots=` that `PilotInserter`."
         )
-    elif not np.array_equal(*(f.known_symbols.squeeze() for f in (ours, theirs))):
+    elif not np.array_equal(ours.known_symbols.squeeze(), theirs.known_symbols.squeeze()):
         yield (
             f"{label(reader)} expects other pilots than `PilotInserter` sends. Build both from the "
             "same `OFDMFrame`."
