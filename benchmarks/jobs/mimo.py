@@ -13,7 +13,7 @@ EBNO_DB = [-7.8, -7.4, -7.0, -6.6]
 BLOCK_ERRORS = 30
 PEER_BATCH = 128
 # At a point. The peer's decoder never stops early, so its time per block does not change.
-PEER_BLOCKS = 2048
+PEER_BLOCKS = 1024
 
 
 def _our_sweep() -> Run:
