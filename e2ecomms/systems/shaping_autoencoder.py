@@ -116,6 +116,12 @@ class ShapingAutoencoder(Trainable):
         side = SideValues({"no": no, "training": training}, self._notes)
         llr, side = self.demapper.run(*self.channel.run(self.mapper(bits, no), side))
         side.warn_of_untaken()
+        if "no" not in self.channel.side_values_taken():
+            self._notes.warn_once(
+                "No layer of the channel takes `no`, so the noise of `ebno_db` is never added. Put "
+                "`AWGN` in the channel. If it has noise of its own, write "
+                "`Chain(channel, ignores='no')`."
+            )
         return last_axis("demapper(y)", as_real("demapper(y)", llr, self.compute_dtype), self.m)
 
     def build(self, input_shape: Any = None) -> None:

@@ -94,8 +94,7 @@ def designs(peak_db: float, seed: int, quick: bool) -> dict[str, dict]:
     tries = 0 if quick else 30
     found = {
         "uniform": best_classical(peak_db, (0, 0), tries),
-        "Maxwell-Boltzmann": best_classical(peak_db, (0, 3), tries),
-        "either sign": best_classical(peak_db, (-3, 3), tries),
+        "Maxwell-Boltzmann": best_classical(peak_db, (-2, 3), tries),
         "learned": learned(peak_db, 2 if quick else 1000, seed),
     }
     return {
@@ -106,10 +105,12 @@ def designs(peak_db: float, seed: int, quick: bool) -> dict[str, dict]:
 
 def main(argv: list[str] | None = None) -> None:
     parser = common.options(__doc__)
-    parser.add_argument("--peak-db", type=float, default=14.0, help="saturation power over noise")
+    parser.add_argument("--peak-db", type=float, default=15.0, help="saturation power over noise")
     args = parser.parse_args(argv)
     for name, design in designs(args.peak_db, args.seed, args.quick).items():
         print(f"{name}: {design['bmi']:.3f} bit at a drive of {design['drive_db']:.1f} dB")
+        points = e2e.Constellation(QAM.points, design["probabilities"])
+        points.write(common.output(args, f"amplifier-{name}.csv"))
 
 
 if __name__ == "__main__":

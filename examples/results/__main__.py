@@ -11,6 +11,7 @@ from . import (
     pages,
     readme,
     sequence,
+    shaping,
     short_codes,
     turboae,
 )
@@ -26,6 +27,7 @@ def main(argv: list[str] | None = None) -> None:
         bpcnn,
         sequence,
         turboae,
+        shaping,
         short_codes,
         ofdm_baselines,
         broadcast,

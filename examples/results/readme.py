@@ -8,6 +8,8 @@ import re
 
 import common
 
+import e2ecomms as e2e
+
 from . import pages
 
 JOBS = {
@@ -35,13 +37,13 @@ def error_rates(args: argparse.Namespace) -> None:
         ]
 
     def shaping(m: int) -> list[str]:
-        best = f"bitwise-m{m}-best-on-5g"
+        best = f"shaped-{1296 // m}"
         return [
             f"`bitwise-m{m}`: {2**m} points, rate 1/2, AWGN",
             needs(f"bitwise-m{m}-shipped"),
             needs(f"bitwise-m{m}-untrained-start", "APSK"),
             needs(f"bitwise-m{m}-QAM", "QAM"),
-            needs(best, f"{pages.counts(args, best).label.split()[0]}, 5G LDPC"),
+            needs(f"{best}-shipped", f"`{best}`"),
         ]
 
     codes = {"turbo": "turbo", "ldpc": "5G LDPC", "polar": "5G polar"}
@@ -70,6 +72,16 @@ def error_rates(args: argparse.Namespace) -> None:
     pages.table(args, "readme-error-rates", rows)
 
 
+def probabilistic_shaping(args: argparse.Namespace) -> None:
+    rows = [["648 bits on AWGN, at BLER 1e-3", "shaped", "uniform points", "normal approximation"]]
+    for symbols in (162, 216):
+        curves = (pages.counts(args, f"shaped-{symbols}-{name}") for name in ("shipped", "uniform"))
+        values = [common.required(curve, bler=1e-3) for curve in curves]
+        values.append(e2e.normal_approximation_ebno(648, symbols, 1e-3))
+        rows.append([f"`shaped-{symbols}`: in {symbols} symbols", *map(common.decibels, values)])
+    pages.table(args, "readme-shaping", rows)
+
+
 def speed(args: argparse.Namespace) -> None:
     page = (pages.ROOT / "docs" / "speed.md").read_text("utf-8")
     instruction_set = re.findall(r"^\| job, with ([^|]+) \|", page, re.MULTILINE)[0]
@@ -83,6 +95,7 @@ def speed(args: argparse.Namespace) -> None:
 def main(argv: list[str] | None = None) -> None:
     args = pages.options(__doc__).parse_args(argv)
     error_rates(args)
+    probabilistic_shaping(args)
     speed(args)
 
 

@@ -44,6 +44,13 @@ def test_the_logs_and_a_compiled_metric_agree_with_the_integral():
     assert logs["drawn"] == pytest.approx(expected, abs=0.05)
 
 
+def test_a_channel_that_adds_no_noise_is_told():
+    points = e2e.Constellation.qam(2)
+    autoencoder = e2e.ShapingAutoencoder(points, rate=1, ebno_db=5, channel=e2e.PhaseOffset(0.1))
+    with pytest.warns(e2e.LinkWarning, match="never added"):
+        autoencoder([[0, 1]])
+
+
 @pytest.mark.parametrize(
     ("options", "text"),
     [
