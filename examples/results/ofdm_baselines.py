@@ -69,6 +69,7 @@ def fading(frame: e2e.OFDMFrame, returns_state: bool = False) -> e2e.TDL:
 def make_link(receiver: str, pattern: str) -> e2e.Link:
     """The link of a key of `LABELS`."""
     frame, points = grid(**PATTERNS[pattern]), e2e.Constellation.qam(4)
+    # `bits_per_symbol` adds the standard's bit interleaver, which is worth 0.2 to 0.3 dB here.
     code = e2e.LDPCCode.nr(NUM_BITS, 4 * frame.num_data, bits_per_symbol=4)
     kind = receiver.removesuffix("-loop")
     channel = fading(frame, returns_state=kind == "perfect")
