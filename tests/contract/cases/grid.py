@@ -38,5 +38,6 @@ CASES = [
     Case("ImageToData", lambda **kw: e2e.ImageToData(FRAME, **kw), image),
     Case("LSEstimator", lambda **kw: e2e.LSEstimator(FRAME, **kw), symbols(12), takes_no=True),
     Case("LMMSEEstimator", lmmse, symbols(12), takes_no=True),
-    Case("DataAidedEstimator", data_aided, symbols(12), takes_no=True),
+    # Its weights act on the side values, and not on the data.
+    Case("DataAidedEstimator", data_aided, symbols(12), takes_no=True, trains=False),
 ]
