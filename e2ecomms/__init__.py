@@ -36,6 +36,7 @@ from .receivers.estimators import *
 from .receivers.idd import *
 from .receivers.mimo import *
 from .receivers.multiuser import *
+from .receivers.neural_ofdm import *
 from .receivers.sequence import *
 from .shipped import *
 from .simulation import *

@@ -1,0 +1,5 @@
+"""A neural receiver for OFDM grids, with few pilots or none."""
+
+from .receiver import NeuralOFDMReceiver
+
+__all__ = ["NeuralOFDMReceiver"]
