@@ -7,6 +7,7 @@ from . import (
     design,
     idd,
     model_free,
+    ofdm,
     ofdm_baselines,
     pages,
     readme,
@@ -30,6 +31,7 @@ def main(argv: list[str] | None = None) -> None:
         shaping,
         short_codes,
         ofdm_baselines,
+        ofdm,
         broadcast,
         readme,
     ):

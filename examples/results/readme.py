@@ -36,6 +36,15 @@ def error_rates(args: argparse.Namespace) -> None:
             needs("bpcnn-eta0.8-turbo-equaliser", "turbo equaliser"),
         ]
 
+    def ofdm(model: str, pilots: str) -> list[str]:
+        return [
+            f"`{model}`: TDL-C with Doppler, {pilots}, at BLER 0.1",
+            needs(f"{model}-shipped", bler=0.1),
+            needs(f"{model}-untrained", "semi-blind", bler=0.1),
+            needs("ofdm-lmmse-boosted", "LMMSE, best pilots", bler=0.1),
+            needs("ofdm-data-aided-loop-sparsest", "decoder-aided estimator", bler=0.1),
+        ]
+
     def shaping(m: int) -> list[str]:
         best = f"shaped-{1296 // m}"
         return [
@@ -59,6 +68,8 @@ def error_rates(args: argparse.Namespace) -> None:
         ],
         correlated("bpcnn-eta0.8", "bp-cnn"),
         correlated("soft-bpcnn-eta0.8", "soft-bp-cnn"),
+        ofdm("ofdm-neural", "24 pilots"),
+        ofdm("ofdm-pilotless", "no pilots"),
         shaping(6),
         shaping(8),
         [
