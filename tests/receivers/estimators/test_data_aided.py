@@ -2,6 +2,7 @@ import dataclasses
 
 import numpy as np
 import pytest
+import tensorflow as tf
 
 import e2ecomms as e2e
 
@@ -109,3 +110,26 @@ def test_the_decoder_helps_inside_an_idd_receiver(num_rx):
 def test_several_transmit_antennas_are_refused():
     with pytest.raises(ValueError, match="one transmit antenna"):
         e2e.DataAidedEstimator(grid(pilot_symbols=[1], num_tx=2), COVARIANCE, QAM)
+
+
+@pytest.mark.slow
+def test_the_estimate_and_its_gradient_for_pilots_and_points_hold_under_xla():
+    points = e2e.Constellation.qam(2, trainable=True, dtype="float64")
+    pilots = e2e.PilotInserter(FRAME, trainable_pilots=True, dtype="float64")
+    estimator = e2e.DataAidedEstimator(FRAME, COVARIANCE, points, 1, pilots=pilots)
+    y = tf.constant(received(FRAME, points, 0.1, 2)[2], tf.complex128)
+
+    def loss_and_gradients(y):
+        with tf.GradientTape() as tape:
+            _, side = estimator(y, 0.1)
+            loss = tf.reduce_sum(tf.math.real(side["h"]) + side["no"])
+        return loss, tape.gradient(loss, estimator.trainable_weights)
+
+    loss, gradients = tf.function(loss_and_gradients, jit_compile=True)(y)
+    assert len(gradients) == 2
+    for weight, gradient in zip(estimator.trainable_weights, gradients, strict=True):
+        step = 1e-7 * np.random.default_rng(1).normal(size=weight.shape)
+        weight.assign_add(step)
+        change = float(loss_and_gradients(y)[0] - loss)
+        weight.assign_sub(step)
+        assert change == pytest.approx(np.sum(tf.convert_to_tensor(gradient) * step), rel=1e-3)
