@@ -38,7 +38,7 @@ def report(job: Job, ours: Timing, peer: Timing) -> Row | None:
         return None
     share = job.peer_share(ours.result, peer.result)
     ratios = [b / share / a for a, b in zip(ours.seconds, peer.seconds, strict=True)]
-    row = Row(job, [1 / ratio for ratio in ratios] if job.at_most else ratios, share != 1)
+    row = Row(job, [1 / ratio for ratio in ratios] if job.at_most else ratios, bool(share != 1))
     mine, theirs = (1e3 * statistics.median(side.seconds) for side in (ours, peer))
     note = "" if share == 1 else f" for {share:.1%} of the work: the ratio is EXTRAPOLATED"
     print(f"  time      {mine:.1f} ms, against {theirs:.1f} ms for {job.against}{note}")

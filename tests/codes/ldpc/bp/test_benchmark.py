@@ -65,7 +65,7 @@ def test_a_ratio_is_reported_only_for_equal_error_rates(capsys, ours, theirs, ag
 def test_the_tables_name_the_instruction_set_and_turn_an_upper_limit_round():
     sides = measure.Timing(0, 1, [3, 3, 3]), measure.Timing(0, 1, [1, 2, 4])
     jobs = [
-        Job("a", "first", None, None, 1, lambda *_: "", peer_share=lambda *_: 0.1),
+        Job("a", "first", None, None, 1, lambda *_: "", peer_share=lambda *_: np.float64(0.1)),
         Job("b", "second", None, None, 1.4, lambda *_: "", against="itself", at_most=True),
     ]
     lines = tables([report(job, *sides) for job in jobs], "avx2").splitlines()
