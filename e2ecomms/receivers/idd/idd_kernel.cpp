@@ -3,7 +3,7 @@
 //     E = demap(y, A) - A,    L = BP(E, the last messages),    A <- clip(L - E),
 //
 // with the demapper's a-priori LLRs A, its extrinsic LLRs E and the decoder's posterior LLRs L.
-// Messages stay in their lanes from start to end. `receiver.py` defines the results.
+// Messages stay in their lanes from start to end. `loop.py` defines the results.
 #include "../../codes/ldpc/bp/ratio_engine.h"
 #include "block_demapper.h"
 

@@ -86,7 +86,8 @@ constexpr bool IS_CONSTANT = !std::is_same_v<Degree, int>;
 // compiler merges their code and runs out of registers.
 template <int... common, class Visit>
 [[gnu::always_inline]] inline void for_each_node(const int32_t* start, int64_t nodes, Visit visit) {
-    for (int64_t node = 0; node < nodes;) {
+    int64_t node = 0;
+    while (node < nodes) {
         with_degree<common...>(
             start[node + 1] - start[node], [&](auto degree) __attribute__((always_inline)) {
                 do visit(node, int64_t{start[node]}, degree);

@@ -159,13 +159,14 @@ class RatioEngine {
         const auto update = [&](const Checks group, auto degree) {
             const int64_t first = group.first, count = group.count, stride = group.stride;
             if constexpr (IS_CONSTANT<decltype(degree)>) {
+                constexpr int DEGREE = decltype(degree)::value;
                 struct Begun {
-                    Floats ratio[degree];
-                    Halves<degree> halves;
+                    Floats ratio[DEGREE];
+                    Halves<DEGREE> halves;
                 } begun[2];
                 const auto begin = [&](int64_t i, Begun& check) {
 #pragma GCC unroll 8
-                    for (int j = 0; j < degree.value; ++j)
+                    for (int j = 0; j < DEGREE; ++j)
                         check.ratio[j] = variable_to_check(first + i + j * stride);
                     check.halves = check.halves.of({}, check.ratio);
                 };
