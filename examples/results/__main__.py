@@ -10,6 +10,7 @@ from . import (
     ofdm,
     ofdm_baselines,
     pages,
+    points_by_snr,
     readme,
     sequence,
     shaping,
@@ -22,6 +23,7 @@ def main(argv: list[str] | None = None) -> None:
     pages.options(__doc__).parse_args(argv)
     for script in (
         bitwise,
+        points_by_snr,
         idd,
         design,
         model_free,

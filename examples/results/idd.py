@@ -21,6 +21,7 @@ CODE = e2e.LDPCCode.wifi(1296, "1/2")
 START_DB = {3: (2.3, 2.6, 2.7), 4: (3.2, 3.4, 3.7), 6: (5.6, 6.05, 6.1), 8: (8.3, 9.0, 8.9)}
 # Where ways of training the points are compared, on the same blocks.
 COMPARED_DB, COMPARED_BLOCKS, LOOP_STEPS = {4: [3.6, 3.9], 6: [6.0, 6.3]}, 60_000, 200
+NETWORKS_DB = [3.4, 3.7, 4.0]
 TRAININGS = {
     "bitwise": "for BICM, with no feedback: `bitwise-m*`",
     "priors": "then on Gaussian priors: `idd-m*`",
@@ -78,6 +79,27 @@ def training_table(args: argparse.Namespace) -> None:
     pages.table(args, "idd-training", rows)
 
 
+def networks(args: argparse.Namespace, baselines: list[e2e.ErrorRates]) -> None:
+    """`idd-paper-m4`, beside the curves of QAM, APSK and `idd-m4`. Its blocks cost far more."""
+    name, seed = "idd-paper-m4", args.seed + 1000
+
+    def measure() -> e2e.ErrorRates:
+        link = e2e.pretrained(name)
+        return e2e.simulate(link, NETWORKS_DB, max_blocks=60_000, seed=seed, label=name)
+
+    ours = common.stored(args, f"{name}-shipped", measure, shipped=True)
+    best, (qam, apsk, points) = pages.counts(args, "bitwise-m4-best-on-5g"), baselines
+    others = {
+        "its untrained points, with the exact demapper": apsk,
+        "`idd-m4`: trained points, with the exact demapper": points,
+        "the paper's baseline: 16-QAM with IDD": qam,
+        f"our best classical link: {best.label}, with no IDD": best,
+    }
+    rows = [["m = 4", "Eb/N0", "the networks' gain"], [f"`{name}`", pages.cell(ours), ""]]
+    rows += [[title, pages.cell(rates), pages.gain(rates, ours)] for title, rates in others.items()]
+    pages.table(args, "idd-networks", rows)
+
+
 def main(argv: list[str] | None = None) -> None:
     parser = pages.options(__doc__)
     parser.add_argument("-m", type=int, nargs="+", choices=START_DB, help="default: all")
@@ -99,6 +121,8 @@ def main(argv: list[str] | None = None) -> None:
         cells = map(pages.cell, (baseline, start, ours[m]))
         gains = pages.gain(baseline, ours[m]), pages.gain(start, ours[m])
         rows += [[f"`idd-m{m}`", *cells, *gains]]
+        if m == 4 and not args.quick:
+            networks(args, [baseline, start, ours[m]])
     pages.picture(args, "idd", figure)
     pages.table(args, "idd", rows)
     if not args.m and not args.quick:

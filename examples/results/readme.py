@@ -70,6 +70,13 @@ def error_rates(args: argparse.Namespace) -> None:
         correlated("soft-bpcnn-eta0.8", "soft-bp-cnn"),
         ofdm("ofdm-neural", "24 pilots"),
         ofdm("ofdm-pilotless", "no pilots"),
+        [
+            "`idd-paper-m4`: 16 points, networks at both ends, IDD, AWGN",
+            needs("idd-paper-m4-shipped"),
+            needs("idd-m4-untrained", "APSK, exact demapper"),
+            needs("idd-m4-QAM", "QAM"),
+            needs("bitwise-m4-best-on-5g", "16-QAM, 5G LDPC"),
+        ],
         shaping(6),
         shaping(8),
         [
