@@ -98,7 +98,7 @@ class GatedBlock(Brick):
     ) -> None:
         super().__init__(**kwargs)
         depth, width, _ = sizes
-        self._streams = streams
+        self._received = streams
         self.embedding = Convolution(streams + 2 * features, _EMBEDDING, dtype=self.dtype)
         given = streams + 2 * features + _EMBEDDING
         self.hidden = [
@@ -111,7 +111,7 @@ class GatedBlock(Brick):
         self.built = True
 
     def call(self, x: tf.Tensor) -> tf.Tensor:
-        y, prior = x[..., : self._streams], x[..., self._streams :]
+        y, prior = x[..., : self._received], x[..., self._received :]
         x = tf.concat([y, tf.tanh(prior / 2), 2 * tf.tanh(prior / 8)], -1)
         states = x = tf.concat([x, tf.tanh(self.embedding(x))], -1)
         for layer in self.hidden:
