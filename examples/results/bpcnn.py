@@ -64,6 +64,16 @@ def rearranged(iterations: int, rounds: int, ebno_db: tuple[float, float]) -> Ma
     return make
 
 
+def first_rounds(count: int) -> Make:
+    """The shipped model of several rounds, as it was when `count` of them had been trained."""
+
+    def make(args: argparse.Namespace, noise: str) -> object:
+        networks = e2e.pretrained(f"bpcnn-rounds-{noise}").decoder.denoiser[:count]
+        return recipe.with_rounds(args, list(networks), noise).decoder
+
+    return make
+
+
 def on_white_noise(args: argparse.Namespace, noise: str) -> object:
     decoder = e2e.pretrained("bpcnn-eta0.5").decoder
     return recipe.train_hard(args, decoder, noise, steps=1000, peak=2e-3).decoder
@@ -81,10 +91,12 @@ def small(args: argparse.Namespace, noise: str) -> object:
 
 
 HARD, SOFT = shipped("bpcnn-{}"), shipped("soft-bpcnn-{}")
+ROUNDS = shipped("bpcnn-rounds-eta0.8")
 LOOPS, NETWORKS, MISMATCH = "other loops", "other networks", "trained for the other η"
 CURVES = [
     Curve("", "eta0.8", "BP(50)", 3.0, bp(50)),
     Curve("", "eta0.8", "BP-CNN", -0.7, HARD),
+    Curve("", "eta0.8", "trained rounds", -1.2, ROUNDS),
     Curve("", "eta0.8", "soft BP-CNN", -3.05, SOFT),
     Curve("", "eta0.8", "turbo equaliser", -3.05, turbo),
     Curve("", "eta0.5", "BP(50)", 2.6, bp(50)),
@@ -96,11 +108,14 @@ CURVES = [
     Curve("", "pink", "soft BP-CNN", -2.2, SOFT),
     Curve("", "eta0", "BP(50)", 2.45, bp(50)),
     Curve("", "eta0", "BP-CNN", 2.45, on_white_noise),
+    Curve("", "eta0", "trained rounds", 2.45, ROUNDS),
+    Curve("", "eta0", "BP(80)", 2.45, bp(sum(recipe.ROUNDS_ITERATIONS))),
     Curve(LOOPS, "eta0.8", "BP(12)", 3.3, bp(12)),
     Curve(LOOPS, "eta0.8", "BP(5)-CNN-BP(5)", 0.0, rearranged(5, 1, (0.0, 1.5))),
     Curve(LOOPS, "eta0.8", "2 rounds", -1.2, rearranged(25, 2, (-1.2, -0.2))),
     Curve(LOOPS, "eta0.8", "3 rounds", -1.2, rearranged(25, 3, (-1.2, -0.2))),
     Curve(LOOPS, "eta0.8", "4 rounds", -1.2, rearranged(25, 4, (-1.2, -0.2))),
+    Curve(LOOPS, "eta0.8", "2 trained rounds", -1.2, first_rounds(2)),
     Curve(LOOPS, "eta0.5", "BP(12)", 3.0, bp(12)),
     Curve(LOOPS, "eta0.5", "BP(5)-CNN-BP(5)", 2.7, rearranged(5, 1, (2.7, 3.7))),
     Curve(NETWORKS, "eta0.8", "small network", 0.0, small),
@@ -116,9 +131,10 @@ STUDIES = [
     ("BP(5), CNN, BP(5)", "BP(5)-CNN-BP(5)", "about 3 and 0.1 to 0.5 better than BP(12)"),
     ("quadratic loss and histogram", "quadratic loss", "worse than the normality loss"),
     ("the small network", "small network", "worse than the large one"),
-    ("2 rounds of BP(25) and CNN", "2 rounds", "0.7 better than one round"),
-    ("3 rounds", "3 rounds", ""),
-    ("4 rounds", "4 rounds", "little gain beyond four"),
+    ("2 rounds, each with its own network", "2 trained rounds", "0.7 better than one round"),
+    ("2 rounds, both with the network of `bpcnn-eta0.8`", "2 rounds", ""),
+    ("3 rounds with that network", "3 rounds", ""),
+    ("4 rounds with that network", "4 rounds", "little gain beyond four"),
     ("`bpcnn-*` of the other η", "BP-CNN", ""),
     ("`soft-bpcnn-*` of the other η", "soft BP-CNN", ""),
 ]
@@ -143,7 +159,7 @@ def measured(args: argparse.Namespace, curve: Curve) -> e2e.ErrorRates:
             batch_size=32 if args.quick else 256,
         )
 
-    is_shipped = curve.receiver in (HARD, SOFT) or curve.panel == MISMATCH
+    is_shipped = curve.receiver in (HARD, SOFT, ROUNDS) or curve.panel == MISMATCH
     rates = common.stored(args, f"bpcnn-{name_of(curve)}", measure, shipped=is_shipped)
     print(f"{name_of(curve)}: BER 1e-4 at {common.threshold(rates)}", flush=True)
     return rates
@@ -199,6 +215,8 @@ def tables(args: argparse.Namespace, results: dict[Curve, e2e.ErrorRates]) -> No
         ["`bpcnn-*`: BP(25), CNN, BP(25)", *cells("BP-CNN", noises)],
         ["its gain", *gains],
         ["the paper's gain", "about 3.5", '"smaller"', '"significant"', "level"],
+        ["`bpcnn-rounds-eta0.8`: BP(5), 3 × (CNN, BP(25))", *cells("trained rounds", noises)],
+        ["BP(80)", *cells("BP(80)", noises)],
         ["`soft-bpcnn-*`: 10 × (network, BP(5))", *cells("soft BP-CNN", noises)],
         ["turbo equaliser that knows η: 50 × (BCJR, BP(1))", *cells("turbo equaliser", noises)],
     ]

@@ -67,6 +67,7 @@ def error_rates(args: argparse.Namespace) -> None:
             stream("sequence-untrained", "the start"),
         ],
         correlated("bpcnn-eta0.8", "bp-cnn"),
+        correlated("bpcnn-rounds-eta0.8", "trained-rounds"),
         correlated("soft-bpcnn-eta0.8", "soft-bp-cnn"),
         ofdm("ofdm-neural", "24 pilots"),
         ofdm("ofdm-pilotless", "no pilots"),

@@ -99,8 +99,8 @@ class BPCNNDecoder(Brick):
     saved with the weights. A `BPCNN` link trains the network and calibrates.
 
     In white Gaussian noise the network has nothing to find, and a restart only loses what BP had
-    reached. With `keep_messages`, a word for which :math:`y - \hat s` passes the Ljung-Box test
-    for whiteness goes on from its LLRs and messages, as in one long run of BP.
+    reached. With `keep_messages`, a word goes on from its LLRs and messages, as in one long run
+    of BP, if both :math:`y - \hat s` and :math:`y` pass the Ljung-Box test for whiteness.
 
     Args:
         code: The `LDPCCode`.
@@ -233,7 +233,9 @@ class BPCNNDecoder(Brick):
     def _keeps_messages(self, words: _Words) -> tf.Tensor:
         if not self.keep_messages:
             return tf.zeros_like(words.state.done)
-        return is_white(words.noise * tf.math.rsqrt(words.no))
+        # Many wrong decisions can make correlated noise look white, but then `y` itself shows it.
+        centred = words.y - tf.reduce_mean(words.y, -1, keepdims=True)
+        return is_white(words.noise * tf.math.rsqrt(words.no)) & is_white(centred)
 
     def _next_run(self, index: int, words: _Words, estimate: tf.Tensor, keeps: tf.Tensor) -> _Words:
         """The run of BP that ends round `index`."""

@@ -64,6 +64,15 @@ def test_kept_messages_give_one_long_run_of_bp_in_white_noise_and_change_nothing
     assert [wanted.numpy().tolist() for *_, wanted in rounds] == [[False] * 6 + [True] * 6] * 2
 
 
+def test_wrong_decisions_do_not_make_correlated_noise_pass_for_white():
+    x = 1 - 2.0 * np.random.default_rng(0).integers(0, 2, (4000, CODE.n))
+    y = e2e.CorrelatedNoise(0.8, seed=1)(x, 1.6)
+    y = y[is_white(y - tf.sign(y))]  # About one word in 500.
+    wanted = e2e.BPCNNDecoder(CODE, smoother(), 1, keep_messages=True).trace(y, 1.6)[1][0][2]
+    assert len(y) > 0
+    assert np.all(wanted)
+
+
 def test_the_whiteness_test_passes_white_noise_and_finds_correlation():
     for eta in (0.0, 0.5, -0.5):
         noise = e2e.CorrelatedNoise(eta, seed=1)(tf.zeros([300, 576]), 1.0)
