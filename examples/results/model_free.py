@@ -1,6 +1,7 @@
-"""Section V of Cammerer et al.: tables of what `train_reinforce.py` and `over_the_air.py` found.
+"""Section V of Cammerer et al.: tables of what three recipes found.
 
-Those two scripts train and measure, and ship no model. This one only reads what they have stored.
+`train_reinforce.py`, `over_the_air.py` and `hardware_limited.py` train and measure, and ship no
+model. This script only reads what they have stored.
 """
 
 import argparse
@@ -15,7 +16,9 @@ from . import pages
 
 ORDERS, TARGET = (6, 8), {"ber": 1e-3}
 QAM, LEARNED, OWN_CODE = "QAM, Gaussian demapper", "learned link", "learned link, own code"
-SYSTEMS = QAM, "QAM, learned demapper", LEARNED, OWN_CODE, "learned points, Gaussian demapper"
+APSK, QAM_LEARNED = "APSK, Gaussian demapper", "QAM, learned demapper"
+SYSTEMS = QAM, QAM_LEARNED, APSK, LEARNED, OWN_CODE, "learned points, Gaussian demapper"
+HARDWARE_SYSTEMS = QAM, "QAM, centroids", QAM_LEARNED, APSK, "APSK, centroids", LEARNED
 
 
 def amplifier(args: argparse.Namespace) -> None:
@@ -61,6 +64,24 @@ def over_the_air(args: argparse.Namespace) -> None:
     pages.table(args, "over-the-air", rows)
 
 
+def hardware_limited(args: argparse.Namespace) -> None:
+    def cell(label: str, axis: str) -> str:
+        name = f"hardware-spread-m8-{common.file_name(label)}{axis}.json"
+        return pages.cell(e2e.ErrorRates.load(args.data / name), **TARGET)
+
+    rows = [["m = 8, DFT-spread OFDM", "Eb/N0 from the EVM", "Eb/N0 of the added noise"]]
+    rows += [[label, cell(label, ""), cell(label, "-added-noise")] for label in HARDWARE_SYSTEMS]
+    pages.table(args, "hardware-limited", rows)
+
+    drift = json.loads((args.data / "hardware-drift.json").read_text("utf-8"))
+    rows = [
+        ["drive in dB", *(str(drive).replace("-", "−") for drive in drift["drive_db"])],
+        ["fixed demapper", *drift["fixed"]],
+        ["with `OnlineTuner`", *drift["tuned"]],
+    ]
+    pages.table(args, "hardware-drift", rows)
+
+
 def main(argv: list[str] | None = None) -> None:
     parser = pages.options(__doc__)
     parser.add_argument(
@@ -71,8 +92,9 @@ def main(argv: list[str] | None = None) -> None:
         amplifier(args)
         awgn(args)
         over_the_air(args)
+        hardware_limited(args)
     except FileNotFoundError as error:
-        parser.error(f"--data must hold the results of both scripts: {error}")
+        parser.error(f"--data must hold the results of all three scripts: {error}")
 
 
 if __name__ == "__main__":
