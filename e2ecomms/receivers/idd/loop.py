@@ -162,7 +162,7 @@ class Loop:
             extrinsic = self.deinterleaver.call(extrinsic)
         state = self.decoder.resume(extrinsic, memory.messages, self.bp_iterations)
         decoded, info, messages = (tf.cast(x, extrinsic.dtype) for x in state[:3])
-        feedback = decoded - tf.cast(self.decoder.quantize(extrinsic), extrinsic.dtype)
+        feedback = decoded - tf.cast(self.decoder.to_fixed_point(extrinsic), extrinsic.dtype)
         prior = self._interleaved(tf.clip_by_value(feedback, -LARGEST_PRIOR, LARGEST_PRIOR))
         return _Iteration(
             _Memory(*map(_shaped_like, (prior, messages), memory)),

@@ -33,7 +33,7 @@ class BPState(NamedTuple):
 
     Attributes:
         codeword: The a-posteriori LLRs of the transmitted bits, `[..., n]`. Less the channel LLRs,
-            as `BPDecoder.quantize` gives them, they are extrinsic.
+            as `BPDecoder.to_fixed_point` gives them, they are extrinsic.
         info: The a-posteriori LLRs of the information bits, `[..., k]`.
         messages: The check-to-variable messages, one for each 1 of `code.H`, row by row.
         done: Whether the syndrome of the hard decisions is zero: booleans `[...]`.
@@ -276,14 +276,14 @@ class BPDecoder(Brick):
         return BPState(*map(tf.stack, zip(*states, strict=True)))
 
     @_as_written
-    def quantize(self, llr: TensorLike) -> tf.Tensor:
+    def to_fixed_point(self, llr: TensorLike) -> tf.Tensor:
         """Channel LLRs as the decoder takes them: rounded and saturated if it has `message_bits`.
 
         The a-posteriori LLRs less these are extrinsic.
 
         Example:
             >>> decoder = e2e.BPDecoder(e2e.LinearCode([[1, 1]]), rule="min-sum", message_bits=8)
-            >>> decoder.quantize([0.3, -100.0]).numpy()
+            >>> decoder.to_fixed_point([0.3, -100.0]).numpy()
             array([  0.25, -31.75], dtype=float32)
         """
         llr = as_real("llr", llr, self.compute_dtype)
