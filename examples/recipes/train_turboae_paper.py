@@ -1,13 +1,11 @@
-"""Train TurboAE with convolutions at both ends from a random start, and the paper's studies.
+"""Train TurboAE with convolutions at both ends from a random start.
 
     encoder         Random tables, trained through BCJR. The best of --starts goes on.
     paper           That encoder, and a pair of CNN blocks distilled from BCJR: `turboae-paper`.
-    paper-binary    `paper`, trained on with the straight-through estimator.
     no-interleaver  The same recipe with no interleaver, and then Algorithm 1.
-    cnn             Its encoder, and a decoder that does not iterate, by Algorithm 1.
-    deep-turbo      A neural decoder for the classical turbo code (7, 5).
 
-A stage starts from the one before it in --out. An interrupted run goes on from its last epoch.
+`paper` takes the encoder in --out, or else the shipped one. An interrupted run goes on from its
+last epoch.
 """
 
 import argparse
@@ -63,10 +61,10 @@ def algorithm_1(args: argparse.Namespace, name: str, parts: dict, rate: float, s
     fit(args, name, model, 32, steps)
 
 
-def earlier(args: argparse.Namespace, name: str) -> dict[str, Any]:
-    path = common.output(args, f"turboae-{name}.keras")
+def trained_encoder(args: argparse.Namespace) -> e2e.TurboAEEncoder:
+    path = common.output(args, "turboae-encoder.keras")
     model = keras.saving.load_model(path) if path.exists() else e2e.pretrained("turboae-paper")
-    return {"encoder": model.encoder, "decoder": model.decoder}
+    return model.encoder
 
 
 def encoder(args: argparse.Namespace) -> e2e.TurboAE:
@@ -84,18 +82,10 @@ def encoder(args: argparse.Namespace) -> e2e.TurboAE:
 
 
 def paper(args: argparse.Namespace) -> e2e.TurboAE:
-    trained = earlier(args, "encoder")["encoder"]
+    trained = trained_encoder(args)
     decoder = e2e.TurboAEDecoder(interleaver=trained.interleaver, **DECODER)
     parts = {"encoder": trained, "decoder": decoder}
     distil(args, "paper", parts, 4e-3, 9000)
-    return e2e.TurboAE(**parts)
-
-
-def binary(args: argparse.Namespace) -> e2e.TurboAE:
-    parts = earlier(args, "paper")
-    parts["encoder"].binary = True
-    through_bcjr(args, "binary", parts["encoder"], 1e-3, 400)
-    distil(args, "binary", parts, 1.5e-3, 1500)
     return e2e.TurboAE(**parts)
 
 
@@ -110,41 +100,7 @@ def no_interleaver(args: argparse.Namespace) -> e2e.TurboAE:
     return e2e.TurboAE(**parts)
 
 
-def cnn(args: argparse.Namespace) -> e2e.TurboAE:
-    start = earlier(args, "no-interleaver")["encoder"]
-    decoder = e2e.TurboAEDecoder(interleaver=start.interleaver, iterations=1, width=48)
-    parts = {"encoder": start, "decoder": decoder}
-    algorithm_1(args, "cnn", parts, 4e-3, 1800)
-    return e2e.TurboAE(**parts)
-
-
-def turbo_code(order: np.ndarray) -> e2e.TurboCode:
-    component = e2e.ConvCode((0o7, 0o5), len(order), feedback=0o7, termination="truncated")
-    return e2e.TurboCode(component, order)
-
-
-def deep_turbo(args: argparse.Namespace) -> e2e.TurboAE:
-    order = permutation(args)
-    classical = [e2e.TurboEncoder(turbo_code(order)), e2e.Mapper(e2e.Constellation.pam(1))]
-    sizes = {"features": 1, "shared": True, "block": "gated", "depth": 1, "width": 24}
-    decoder = e2e.TurboAEDecoder(interleaver=order, **sizes)
-    model = e2e.TurboAE(encoder=classical, decoder=decoder, ebno_db=(0.5, 2), patience=None)
-    # A shared pair learns most of its job in two iterations, at a third of the cost.
-    for iterations, rate, steps in [(2, 8e-3, 1200), (6, 1.5e-3, 900)]:
-        decoder.iterations = iterations
-        model.compile(soap(rate, steps))
-        fit(args, f"deep-turbo-{iterations}", model, 32, steps)
-    return e2e.TurboAE(encoder=classical, decoder=decoder)
-
-
-STAGES = {
-    "encoder": encoder,
-    "paper": paper,
-    "paper-binary": binary,
-    "no-interleaver": no_interleaver,
-    "cnn": cnn,
-    "deep-turbo": deep_turbo,
-}
+STAGES = {"encoder": encoder, "paper": paper, "no-interleaver": no_interleaver}
 
 
 def main(argv: list[str] | None = None) -> None:

@@ -16,6 +16,7 @@ from . import (
     shaping,
     short_codes,
     turboae,
+    turboae_paper,
 )
 
 
@@ -30,6 +31,7 @@ def main(argv: list[str] | None = None) -> None:
         bpcnn,
         sequence,
         turboae,
+        turboae_paper,
         shaping,
         short_codes,
         ofdm_baselines,

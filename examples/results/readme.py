@@ -56,7 +56,12 @@ def error_rates(args: argparse.Namespace) -> None:
         ]
 
     codes = {"turbo": "turbo", "ldpc": "5G LDPC", "polar": "5G polar"}
-    best = min(codes, key=lambda name: common.required(pages.counts(args, f"turboae-{name}")))
+
+    def best_code(**target: float) -> str:
+        found = {n: common.required(pages.counts(args, f"turboae-{n}"), **target) for n in codes}
+        best = min(found, key=found.__getitem__)
+        return needs(f"turboae-{best}", codes[best], **target)
+
     rows = [
         ["model", "trained", "untrained start", "the paper's baseline", "our best classical link"],
         [
@@ -81,11 +86,18 @@ def error_rates(args: argparse.Namespace) -> None:
         shaping(6),
         shaping(8),
         [
+            "`turboae-paper`: 100 bits, rate 1/3, AWGN, at BER 1e-3",
+            needs("turboae-paper", ber=1e-3),
+            needs("turboae-random-tables", "random tables, BCJR", ber=1e-3),
+            needs("turboae-turbo", "turbo", ber=1e-3),
+            best_code(ber=1e-3),
+        ],
+        [
             "`turboae-continuous`: 100 bits, rate 1/3, AWGN",
             needs("turboae-continuous"),
             needs("turboae-start", "searched code, BCJR"),
             needs("turboae-turbo", "turbo"),
-            needs(f"turboae-{best}", codes[best]),
+            best_code(),
         ],
     ]
     pages.table(args, "readme-error-rates", rows)

@@ -10,9 +10,8 @@ from typing import Any
 import common
 import keras
 import numpy as np
-import scipy.special
 from matplotlib import pyplot as plt
-from train_turboae import NU, K, adam, parity_encoder, spread_permutation, student_t_llrs
+from train_turboae import NU, K, parity_encoder, spread_permutation, student_t_llrs
 
 import e2ecomms as e2e
 
@@ -57,22 +56,6 @@ def untrained() -> e2e.Link:
     return e2e.TurboAE(encoder=encoder, decoder=e2e.TurboAETrellisDecoder(encoder))
 
 
-def from_scratch(interleaver: np.ndarray, iterations: int, depth: int, steps: int) -> e2e.Link:
-    """The paper's layers at a small size, trained by Algorithm 1 from random weights."""
-    keras.utils.set_random_seed(1)
-    sizes = {"interleaver": interleaver, "width": 24}
-    model = e2e.TurboAE(
-        encoder=e2e.TurboAEEncoder(**sizes),
-        decoder=e2e.TurboAEDecoder(**sizes, iterations=iterations, depth=depth),
-        ebno_db=(1.76, 3.76),
-        encoder_steps=2,
-        decoder_steps=4,
-    )
-    model.compile(adam(8e-3, steps * 2 // 3), encoder_optimizer=adam(8e-3, steps // 3))
-    model.fit(e2e.random_bits(48, K), steps_per_epoch=steps, verbose=2)
-    return model
-
-
 def on_channel(name: str, noise: Any) -> e2e.Link:
     model = e2e.pretrained(f"turboae-{name}")
     return e2e.TurboAE(encoder=model.encoder, decoder=model.decoder, channel=noise)
@@ -89,11 +72,12 @@ def curve(
     def measure() -> e2e.ErrorRates:
         link = make()
         neural = isinstance(getattr(link, "decoder", None), e2e.TurboAEDecoder)
+        neural_blocks = 12_000 if neural and link.decoder.block == "cnn" else 60_000
         return e2e.simulate(
             link,
             points,
             min_block_errors=args.errors * (1 if neural else 2),
-            max_blocks=16 if args.quick else 60_000 if neural else 300_000,
+            max_blocks=16 if args.quick else neural_blocks if neural else 300_000,
             batch_size=16 if args.quick else max(16, 6400 // link.num_bits) if neural else None,
             seed=args.seed + 1000,  # Not the training's.
         )
@@ -127,20 +111,6 @@ def shipped_curve(args: argparse.Namespace, name: str, *points: list[float]) -> 
     return {f"`turboae-{name}`": rates}
 
 
-def small_models(args: argparse.Namespace) -> dict[str, e2e.ErrorRates]:
-    """Three with the same encoder, training and number of decoder layers."""
-    shuffled, in_order, steps = spread_permutation(K), np.arange(K), 2400
-    models = {
-        "small TurboAE": ("small", shuffled, 3, 2),
-        "the same with no interleaver": ("small-no-interleaver", in_order, 3, 2),
-        "CNN autoencoder": ("small-cnn", in_order, 1, 6),
-    }
-    return {
-        label: curve(args, name, lambda sizes=sizes: from_scratch(*sizes, steps))
-        for label, (name, *sizes) in models.items()
-    }
-
-
 def gaussian(args: argparse.Namespace) -> None:
     curves = {**shipped_curve(args, "trellis"), "turbo code": curve(args, "turbo", turbo)}
     if not args.quick:
@@ -158,7 +128,7 @@ def gaussian(args: argparse.Namespace) -> None:
             "the searched code, untrained, with BCJR": curve(args, "start", untrained, POINTS[2::2])
         }
         table(args, "turboae", {**curves, **start}, POINTS[2::2])
-        curves["CNN autoencoder"] = small_models(args)["CNN autoencoder"]
+        curves |= shipped_curve(args, "paper")
     figure, axes = plt.subplots(1, 2, figsize=(13, 5.5), layout="constrained")
     for ax, which in zip(axes, ("ber", "bler"), strict=True):
         draw(curves, ax, rate=which)
@@ -194,20 +164,6 @@ def other_noise(args: argparse.Namespace, axes: Any) -> None:
     draw(curves, axes[1]).set_title("Markov noise")
 
 
-def interleaving(args: argparse.Namespace, ax: Any) -> None:
-    best = curve(args, "window-5", lambda: convolutional(0o25, 0o33, 0o37))
-    curves = {
-        **shipped_curve(args, "continuous"),
-        "no interleaver, window 5: best convolutional code": best,
-        **small_models(args),
-    }
-    rows = dict(list(curves.items())[1:])
-    uncoded = [f"{scipy.special.erfc(10 ** (at / 20)) / 2:.1e}" for at in POINTS[2::2]]
-    uncoded = ["uncoded BPSK (theory)", *(ber.replace("e-0", "e-") for ber in uncoded)]
-    table(args, "turboae-interleaver", rows, POINTS[2::2], uncoded)
-    draw(curves, ax).set_title("With and without an interleaver")
-
-
 def block_lengths(args: argparse.Namespace, ax: Any) -> None:
     def link(name: str, k: int) -> e2e.Link:
         if name == "turbo":
@@ -236,17 +192,20 @@ def block_lengths(args: argparse.Namespace, ax: Any) -> None:
     ax.legend()
 
 
-def main(argv: list[str] | None = None) -> None:
-    parser = pages.options(__doc__)
+def options(description: str) -> argparse.ArgumentParser:
+    parser = pages.options(description)
     parser.add_argument("--errors", type=int, default=200, help="block errors at each point")
-    args = parser.parse_args(argv)
+    return parser
+
+
+def main(argv: list[str] | None = None) -> None:
+    args = options(__doc__).parse_args(argv)
     gaussian(args)
     if args.quick:
         return
-    figure, axes = plt.subplots(2, 2, figsize=(13, 10), layout="constrained")
-    other_noise(args, axes[0])
-    block_lengths(args, axes[1, 0])
-    interleaving(args, axes[1, 1])
+    figure, axes = plt.subplots(1, 3, figsize=(16, 5), layout="constrained")
+    other_noise(args, axes)
+    block_lengths(args, axes[2])
     pages.picture(args, "turboae-studies", figure)
 
 

@@ -19,6 +19,15 @@ def test_each_meets_its_target(name, ber, blocks):
 
 
 @pytest.mark.slow
+def test_the_model_from_a_random_start_has_convolutions_and_a_coding_gain():
+    model = e2e.pretrained("turboae-paper")
+    assert (model.encoder.block, model.decoder.block) == ("cnn", "cnn")
+    rates = e2e.simulate(model, 2.76, min_block_errors=None, max_blocks=2048, seed=5)
+    # The published rate. Its errors come in bursts, so these blocks give it to about 30 %.
+    assert rates.ber[0] < 4.4e-4 * (1 + 3 * 0.3)
+
+
+@pytest.mark.slow
 def test_the_binary_model_sends_only_signs():
     bits = np.random.default_rng(0).integers(0, 2, (20, 100))
     assert set(np.unique(e2e.pretrained("turboae-binary").encoder(bits))) == {-1, 1}
