@@ -52,6 +52,8 @@ def build(copy: Path) -> None:
     ignore = shutil.ignore_patterns("*.so", "__pycache__")
     for folder in ("e2ecomms", "tests", "tools", "benchmarks", "examples"):
         shutil.copytree(ROOT / folder, copy / folder, ignore=ignore, dirs_exist_ok=True)
+    for name in ("manual", "tutorials"):  # They read pages that are not copied.
+        (copy / "tests" / f"test_{name}.py").unlink()
     for file in ("setup.py", "conftest.py", "pyproject.toml", "README.md", "LICENSE"):
         shutil.copy2(ROOT / file, copy)
     command = [sys.executable, "setup.py", "--quiet", "build_ext", "--inplace"]
