@@ -26,6 +26,10 @@ START_DB = {
     "learned, 802.11n": (5.5, 8.0),
     "learned, designed": (5.25, 7.75),
 }
+# Classical links that are only measured down to a bit error rate of 1e-4. The last sends as many
+# bits in as many symbols, with two bits fewer in each: 16-QAM or 64-APSK.
+SMALLER = "fewer points, 5G"
+CLASSICAL_DB = {"APSK, 802.11n": (5.75, 8.5), "APSK, designed": (5.5, 8.0), SMALLER: (5.75, 7.75)}
 # To see what matching the interleaver gains, a code designed without it is measured at one point.
 UNMATCHED, UNMATCHED_DB = "learned, designed, random interleaver", {6: 5.5, 8: 8.0}
 
@@ -33,7 +37,12 @@ UNMATCHED, UNMATCHED_DB = "learned, designed, random interleaver", {6: 5.5, 8: 8
 def system(args: argparse.Namespace, m: int, label: str) -> e2e.Link:
     if label == SHIPPED:
         return e2e.pretrained(f"designed-m{m}")
-    points = e2e.Constellation.qam(m) if "QAM" in label else common.shipped_points(f"idd-m{m}")
+    if label == SMALLER:
+        points = e2e.Constellation.qam(4) if m == 6 else e2e.Constellation.apsk(6)
+        code = e2e.LDPCCode.nr(WIFI.k, N // m * points.m)
+        return iterative_link(points, code, e2e.Interleaver.random(code.n, seed=args.seed))
+    gray = {"QAM": e2e.Constellation.qam, "APSK": e2e.Constellation.apsk}.get(label.split(",")[0])
+    points = gray(m) if gray else common.shipped_points(f"idd-m{m}")
     if "designed" in label:
         code, interleaver, _ = design(points, args.seed, args.quick, matched=label != UNMATCHED)
     else:
@@ -48,7 +57,7 @@ def sweep(args: argparse.Namespace, link: e2e.Link, m: int, label: str) -> e2e.E
         return e2e.simulate(link, [m - 2, m - 1], max_blocks=16, **shared)
     if label == UNMATCHED:
         return e2e.simulate(link, UNMATCHED_DB[m], **shared)
-    points = START_DB[label][m == 8] + STEP_DB * np.arange(8)
+    points = (START_DB | CLASSICAL_DB)[label][m == 8] + STEP_DB * np.arange(8)
     return e2e.simulate(link, points, max_blocks=25_000, target_ber=1e-4, **shared)
 
 
@@ -81,7 +90,8 @@ def curve(args: argparse.Namespace, m: int, label: str) -> e2e.ErrorRates:
         args, name, lambda: sweep(args, link(), m, label), shipped=label == SHIPPED
     )
     blocks = 32 if args.quick else args.blocks
-    while args.measure != "none" and (index := unfinished(rates, blocks)) is not None:
+    extend = args.measure != "none" and label not in CLASSICAL_DB
+    while extend and (index := unfinished(rates, blocks)) is not None:
         rates = common.uninterrupted(functools.partial(extended, rates, link(), index, blocks))
         rates.save(common.curve_path(args, name))
     print(f"m = {m}, {label}: BER 1e-4 at {common.threshold(rates)}", flush=True)
@@ -94,6 +104,9 @@ def tables(args: argparse.Namespace, curves: dict[int, dict[str, e2e.ErrorRates]
     for label in START_DB:
         title = f"{label}: `designed-m*`" if label == SHIPPED else label
         rows += [[title, *(pages.cell(curves[m][label], **target) for m, target in columns)]]
+    for label in CLASSICAL_DB:
+        title = "16-QAM or 64-APSK, 5G LDPC" if label == SMALLER else f"untrained {label}"
+        rows += [[title, *(pages.cell(curves[m][label]) for m in curves), "", ""]]
     gains = [
         pages.gain(curves[m]["learned, 802.11n"], curves[m][SHIPPED], **target)
         for m, target in columns
@@ -133,7 +146,7 @@ def main(argv: list[str] | None = None) -> None:
         e2e.plot_error_rates(list(curves.values()), top).set_title(f"m = {m}")
         e2e.plot_error_rates(list(curves.values()), bottom, rate="bler")
         if not args.quick:
-            results[m] = {**curves, UNMATCHED: curve(args, m, UNMATCHED)}
+            results[m] = curves | {one: curve(args, m, one) for one in (UNMATCHED, *CLASSICAL_DB)}
     pages.picture(args, "designed", figure)
     if results and not args.m:
         tables(args, results)
