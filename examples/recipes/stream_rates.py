@@ -32,9 +32,11 @@ def record(
     return bits, y * np.complex64(10 ** rng.uniform(-2, 1) * np.exp(2j * np.pi * rng.random()))
 
 
-def decode(model: e2e.Link, bits: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def decode(
+    model: e2e.Link, bits: np.ndarray, y: np.ndarray, correct_cfo: bool = True
+) -> tuple[np.ndarray, np.ndarray]:
     """The counted messages `[messages, 8]`, as sent and as decided. A lost one is half wrong."""
-    decoder = e2e.StreamDecoder(model)
+    decoder = e2e.StreamDecoder(model, correct_cfo=correct_cfo)
     received = np.concatenate([decoder.push(y), decoder.flush()])
     places, sent = decoder.align(bits, received), bits.reshape(-1, 8)
     decided = sent ^ np.uint8([0, 1] * 4)
@@ -65,11 +67,13 @@ def measure(
     streams: int,
     label: str,
     distort: Distortion | None = None,
+    correct_cfo: bool = True,
     **start: float,
 ) -> e2e.ErrorRates:
     """The error rates of a sequence modem."""
 
     def stream(batch_size, ebno_db, seed):
-        return decode(model, *record(model, batch_size, ebno_db, seed, distort, **start))
+        bits, y = record(model, batch_size, ebno_db, seed, distort, **start)
+        return decode(model, bits, y, correct_cfo)
 
     return count(args, stream, points, streams, label)

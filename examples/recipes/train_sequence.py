@@ -1,7 +1,8 @@
-"""The recipes of the shipped modems `sequence-paper` and `sequence-fast`.
+"""The recipes of the shipped modems `sequence-paper`, `sequence-paper-cfo` and `sequence-fast`.
 
 `paper` is the autoencoder of Dörner et al., trained at 9 dB on their channel, and then its offset
-estimator. `fast` is a codebook for a receiver that tracks the carrier.
+estimator. `paper-cfo` goes on from the shipped `sequence-paper`, on carrier frequency offsets of up
+to 47 kHz. `fast` is a codebook for a receiver that tracks the carrier.
 """
 
 import argparse
@@ -12,10 +13,12 @@ import keras
 import numpy as np
 import scipy.optimize
 from scipy.spatial.distance import pdist, squareform
+from soap import soap
 
 import e2ecomms as e2e
 
 MEAN_WEIGHT = 300
+LARGEST_CFO = 47e3 / 2e6  # The limit of the paper's Table III, in cycles per sample.
 
 
 def fit(
@@ -42,15 +45,50 @@ def with_weights(fresh: e2e.Link, trained: e2e.Link) -> e2e.Link:
     return fresh
 
 
+def with_cfo(offset: float | tuple[float, float] = (-LARGEST_CFO, LARGEST_CFO)) -> list:
+    """The paper's channel, with this carrier frequency offset."""
+    return [e2e.TimingOffset((-1.0, 1.0)), e2e.PhaseOffset(), e2e.CFO(offset), e2e.AWGN()]
+
+
+def fit_offset_estimator(
+    args: argparse.Namespace, model: e2e.Link, steps: int, channel: list | None = None
+) -> e2e.Link:
+    """It takes 16 windows from a burst of any length, so a copy with short ones trains it."""
+    short = e2e.SequenceAutoencoder(num_messages=12, channel=channel, ebno_db=(5, 12))
+    short = with_weights(short, model)
+    short.mapper.trainable = short.decoder.trainable = False
+    fit(args, short, 2e-3, [(32, steps)])
+    return short
+
+
 def paper(args: argparse.Namespace) -> e2e.Link:
     model = e2e.SequenceAutoencoder()
     model.offset_estimator.trainable = False
     fit(args, model, 2e-3, [(12, 14_000), (24, 8_000)])
-    # The offset estimator takes 16 windows from a burst of any length, so short ones are cheapest.
-    short = with_weights(e2e.SequenceAutoencoder(num_messages=12, ebno_db=(5, 12)), model)
-    short.mapper.trainable = short.decoder.trainable = False
-    fit(args, short, 2e-3, [(32, 2_500)])
+    short = fit_offset_estimator(args, model, 2_500)
     return with_weights(e2e.SequenceAutoencoder(), short)
+
+
+def paper_cfo(args: argparse.Namespace) -> e2e.Link:
+    channel = with_cfo()
+    model = with_weights(e2e.SequenceAutoencoder(channel=channel), e2e.pretrained("sequence-paper"))
+    model.offset_estimator.trainable = False
+    # The offsets grow by thirds, so that the phase estimator is never far from what it knows.
+    stages = [(3, 2)] if args.quick else [(1, 250), (2, 250), (3, 2_000)]
+    model.compile(soap(3e-3, sum(steps for _, steps in stages)))
+    draft = common.output(args, "sequence-paper-cfo.weights.h5")
+    for thirds, steps in stages:
+        channel[2].offset = -LARGEST_CFO * thirds / 3, LARGEST_CFO * thirds / 3
+        model.fit(
+            e2e.random_bits(24, model.num_bits),
+            steps_per_epoch=min(steps, 250),
+            epochs=max(steps // 250, 1),
+            callbacks=[keras.callbacks.ModelCheckpoint(draft, save_weights_only=True)],
+            verbose=2,
+        )
+    draft.unlink()
+    short = fit_offset_estimator(args, model, 1_000, with_cfo())
+    return with_weights(e2e.SequenceAutoencoder(channel=with_cfo()), short)
 
 
 def minimize_union_bound(model: e2e.CoherentAutoencoder, ebno_db: float, steps: int) -> None:
@@ -94,15 +132,16 @@ def fast(args: argparse.Namespace) -> e2e.Link:
 
 RECIPES = {
     "paper": (paper, "The all-neural modem of Dörner et al.: 8 bits in 4 symbols"),
+    "paper-cfo": (paper_cfo, "`sequence-paper`, trained further on carrier offsets of ±47 kHz"),
     "fast": (fast, "A learned codebook of 8 bits in 4 symbols, for a receiver that tracks"),
 }
 
 
 def main(argv: list[str] | None = None) -> None:
     parser = common.options(__doc__)
-    parser.add_argument("--models", nargs="+", choices=RECIPES, default=list(RECIPES))
+    parser.add_argument("--models", nargs="+", choices=RECIPES, help="default: all")
     args = parser.parse_args(argv)
-    for name in args.models:
+    for name in args.models or list(RECIPES)[1 if args.quick else 0 :]:
         recipe, description = RECIPES[name]
         keras.utils.set_random_seed(args.seed)
         started = time.process_time()

@@ -10,8 +10,10 @@ import json
 
 import common
 import fine_tune_stream
+import keras
 import numpy as np
 import stream_rates
+import train_sequence
 from matplotlib import pyplot as plt
 from scipy.spatial.distance import pdist
 from stream_rates import STARTS
@@ -26,7 +28,10 @@ MODEMS = {
     "fast": ("`sequence-fast`", [6, 7, 7.5, 8, 8.8], 10),
     "untrained": ("QPSK with a mean, untrained", [7, 8, 8.5, 9], 5),
     "paper": ("`sequence-paper`", [9, 10, 11, 12], 2),
+    "paper-cfo": ("`sequence-paper-cfo`, with no CFO correction", [10, 12, 14, 16], 1),
 }
+# Where the networks are measured on fixed carrier offsets, and on how many bursts.
+FIXED_CFO_KHZ, FIXED_CFO_DB, BURSTS = [0, 5, 10, 20, 30, 40, 47], 12.0, 2048
 TUNING_POINTS = {"paper": [11, 13, 15, 17], "fast": [8, 9, 10, 11, 12]}
 
 
@@ -45,7 +50,13 @@ def through_gnu_radio(args: argparse.Namespace, name: str, suffix: str) -> e2e.E
         args,
         f"sequence-{name}{suffix}",
         lambda: stream_rates.measure(
-            args, model(name), points, streams, label.strip("`"), **STARTS[suffix]
+            args,
+            model(name),
+            points,
+            streams,
+            label.replace("`", ""),
+            correct_cfo=name != "paper-cfo",
+            **STARTS[suffix],
         ),
         shipped=name != "untrained",
     )
@@ -68,7 +79,7 @@ def error_rates(args: argparse.Namespace) -> None:
     rows = [["system", "no initial offset", "initial offsets of 20 kHz and 20 ppm"]]
     rows += [[name, *(pages.cell(r, **TARGET) for r in pair)] for name, pair in pairs.items()]
     pages.table(args, "sequence", rows)
-    curves = {label.strip("`"): pair[1] for label, pair in pairs.items()}
+    curves = {label.replace("`", ""): pair[1] for label, pair in pairs.items()}
     e2e.plot_error_rates(curves, left, rate="bler")
 
     rows = [["for reference, with no impairments", "Eb/N0"]]
@@ -97,6 +108,32 @@ def error_rates(args: argparse.Namespace) -> None:
     pages.table(args, "sequence-tuning", rows)
     right.set(title="Fine-tuning on impairments that training never saw", ylim=(2e-5, 1))
     pages.picture(args, "sequence", figure)
+
+
+def wrong_messages(args: argparse.Namespace, name: str, khz: float) -> float:
+    """Their share in bursts on this carrier offset, of either sign, without the bursts' ends."""
+    link, rng = model(name), np.random.default_rng(args.seed + 1000)
+    sent = rng.integers(0, 256, (2 if args.quick else BURSTS, link.num_messages))
+    bits = np.unpackbits(sent.astype(np.uint8), -1)
+    delay, phase, cfo, noise = train_sequence.with_cfo()
+    y = cfo(phase(delay(link.transmitter(bits))), rng.choice([-1, 1], len(sent)) * khz / 2e3)
+    windows = link.decoder.windows(noise(y, link.no(FIXED_CFO_DB)))
+    inner = slice(link.context, -link.context)
+    return float(np.mean(np.argmax(link.decoder.logits(windows[:, inner]), -1) != sent[:, inner]))
+
+
+def fixed_cfo(args: argparse.Namespace) -> None:
+    path = common.curve_path(args, "sequence-fixed-cfo")
+    offsets = FIXED_CFO_KHZ[: 1 if args.quick else None]
+    if args.measure == "shipped" or (args.measure == "missing" and not path.exists()):
+        keras.utils.set_random_seed(args.seed + 1000)
+        names = "paper", "paper-cfo"
+        bler = {name: [wrong_messages(args, name, khz) for khz in offsets] for name in names}
+        common.write(path, json.dumps({"format": 1, "seed": args.seed, "bler": bler}) + "\n")
+    rows = [["CFO in kHz", *offsets]]
+    for name, rates in json.loads(path.read_text("utf-8"))["bler"].items():
+        rows.append([f"`sequence-{name}`", *(f"{rate:.1e}" for rate in rates)])
+    pages.table(args, "sequence-fixed-cfo", rows)
 
 
 def lock_trials(args: argparse.Namespace, name: str, ebno_db: float, trials: int) -> list[int]:
@@ -138,12 +175,14 @@ def signals(args: argparse.Namespace) -> None:
     figure = plt.figure(figsize=(15, 5.4), layout="constrained")
     bits = np.random.default_rng(args.seed).integers(0, 2, 8 * 20_000)
     rows = [["codebook", "energy in the mean", "PAPR of the symbols", "minimum squared distance"]]
-    for name in ("paper", "fast", "untrained"):
+    for name in ("paper", "paper-cfo", "fast", "untrained"):
         codewords = model(name).mapper.codebook.numpy().astype(complex)
         codewords /= np.sqrt(np.mean(abs(codewords) ** 2))
         distances = pdist(codewords.view(float), "sqeuclidean")
         share, peak = np.mean(abs(codewords.mean(0)) ** 2), 20 * np.log10(abs(codewords).max())
-        rows.append([MODEMS[name][0], f"{100 * share:.1f} %", f"{peak:.2f} dB"])
+        rows.append(
+            [MODEMS[name][0].split(", with no")[0], f"{100 * share:.1f} %", f"{peak:.2f} dB"]
+        )
         rows[-1].append(f"{distances.min():.2f}")
     pages.table(args, "sequence-codebooks", rows)
     for name, row in zip(("paper", "fast"), figure.subfigures(2), strict=True):
@@ -183,6 +222,7 @@ def offsets(args: argparse.Namespace) -> None:
 def main(argv: list[str] | None = None) -> None:
     args = pages.options(__doc__).parse_args(argv)
     error_rates(args)
+    fixed_cfo(args)
     locking(args)
     signals(args)
     offsets(args)

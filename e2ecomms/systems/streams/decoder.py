@@ -82,6 +82,9 @@ class StreamDecoder:
         max_offset: The largest carrier offset to search, in cycles per sample. By default the most
             there is room for, half a cycle per message: 62.5 kHz for the shipped models at 2
             Msample/s. Once locked, the carrier may drift further.
+        correct_cfo: Whether the carrier offset is removed before the networks of a
+            `SequenceAutoencoder` see the samples. Without that they are on their own, as in Dörner
+            et al., and must have been trained on the offset, like `sequence-paper-cfo`.
         native: Whether a C++ kernel may run the phase-locked loop. False forces its NumPy
             definition.
 
@@ -106,10 +109,12 @@ class StreamDecoder:
         *,
         returns: str = "bits",
         max_offset: float | None = None,
+        correct_cfo: bool = True,
         native: bool = True,
     ) -> None:
         self.returns = checks.choice("returns", returns, ("bits", "llrs"))
-        self._controller = LockController(model, max_offset, native)
+        self.correct_cfo = checks.flag("correct_cfo", correct_cfo)
+        self._controller = LockController(model, max_offset, native, self.correct_cfo)
         self.max_offset, self.native = self._controller.max_offset, native
         self.stretches: list[Stretch] = []
         self.offsets: StreamOffsets | None = None

@@ -44,13 +44,24 @@ class Run(NamedTuple):
 class LockController:
     """Turns samples into runs of messages. Its steps depend on the samples, not on the chunks."""
 
-    def __init__(self, model: SequenceLink, max_offset: float | None, native: bool = True) -> None:
+    def __init__(
+        self,
+        model: SequenceLink,
+        max_offset: float | None,
+        native: bool = True,
+        correct_cfo: bool = True,
+    ) -> None:
         self.modem = modem = Modem(model, native)
-        self.tracker: Tracker = (
-            NeuralTracker(modem, model)
-            if isinstance(model, SequenceAutoencoder)
-            else CoherentTracker(modem, model.decoder)
-        )
+        self.tracker: Tracker
+        if isinstance(model, SequenceAutoencoder):
+            self.tracker = NeuralTracker(modem, model, correct_cfo)
+        elif correct_cfo:
+            self.tracker = CoherentTracker(modem, model.decoder)
+        else:
+            raise ValueError(
+                "`correct_cfo=False` needs the networks of a `SequenceAutoencoder`, got a "
+                f"`{type(model).__name__}`."
+            )
         most = 0.5 / modem.hop  # Beyond it, one line of the mean may pass for the next.
         try:
             self.max_offset = checks.positive(

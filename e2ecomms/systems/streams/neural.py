@@ -16,7 +16,7 @@ _PHASE_SPAN = 9  # Messages over which the phase is averaged.
 
 
 class NeuralTracker(Tracker):
-    """The networks see raw samples, from which only the frequency offset has been taken out.
+    """The networks see raw samples, less the frequency offset if `correct_cfo` is set.
 
     The matched filter's symbols decide nothing. They show whether the lock holds, and how the
     frequency moves.
@@ -24,9 +24,10 @@ class NeuralTracker(Tracker):
 
     margin, frame_size = 0, 100
 
-    def __init__(self, modem: Modem, model: SequenceAutoencoder) -> None:
+    def __init__(self, modem: Modem, model: SequenceAutoencoder, correct_cfo: bool = True) -> None:
         decoder = model.decoder
         super().__init__(modem, modem.pulse, decoder.window, decoder.lead)
+        self._correct_cfo = correct_cfo
         signature = [tf.TensorSpec([None, decoder.window], tf.complex64)]
         self._message_logits = tf.function(decoder.logits, signature, autograph=False)
         self._offset_probabilities = tf.function(
@@ -40,6 +41,8 @@ class NeuralTracker(Tracker):
         sync = dataclasses.replace(sync, start=round(sync.start))
         # From half a message earlier, so that the frame can move either way.
         early = dataclasses.replace(sync, start=sync.start - hop // 2)
+        if not self._correct_cfo:
+            early = dataclasses.replace(early, frequency=0.0, phase=0.0)
         block = self.baseband(buffer, early, count * hop + self.window).astype(np.complex64)
         windows = sliding_window_view(block, self.window)
         offset = self._offset(windows, locked)

@@ -11,7 +11,7 @@ class Bench:
 
     def __init__(self, name):
         self.name, self.model = name, e2e.pretrained(f"sequence-{name}")
-        self.no = self.model.no({"fast": 9.0, "paper": 13.0}[name])
+        self.no = self.model.no({"fast": 9.0, "paper": 13.0, "paper-cfo": 15.0}[name])
         self.decoder = functools.partial(e2e.StreamDecoder, self.model)
 
     def send(self, messages, seed=1):

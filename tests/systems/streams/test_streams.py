@@ -273,3 +273,19 @@ def test_the_target_is_met_through_gnu_radio(bench):
     places = decoder.align(bits, received)
     right = (received.reshape(-1, 8) == bits.reshape(-1, 8)[places]).all(1)
     assert np.sum(right & (places >= 500)) > 100_000 * (1 - 1e-3)
+
+
+@pytest.mark.slow
+def test_without_cfo_correction_only_networks_that_were_trained_on_it_decode(paper):
+    wide = type(paper)("paper-cfo")
+    for bench, works in [(paper, False), (wide, True)]:
+        bits, x = bench.send(800)
+        received, decoder = bench.decode(bench.channel(x, frequency=0.02), correct_cfo=False)
+        places = decoder.align(bits, received)
+        right = (received.reshape(-1, 8) == bits.reshape(-1, 8)[places]).all(1).sum()
+        assert right > 600 if works else right < 100
+
+
+def test_a_coherent_receiver_cannot_do_without_cfo_correction(fast):
+    with pytest.raises(ValueError, match="`correct_cfo=False` needs the networks"):
+        fast.decoder(correct_cfo=False)
