@@ -46,6 +46,7 @@ def label_recording(
     bler: tuple[float, float] = (1e-4, 1e-2),
     segment: int = 10_000,
     max_offset: float | None = None,
+    correct_cfo: bool = True,
 ) -> LabelledRecording:
     """Decode a recording, align it with what was sent, and keep the parts worth learning from.
 
@@ -59,6 +60,7 @@ def label_recording(
         bler: A segment is kept if the model's block error rate lies in this range.
         segment: The messages are judged in equal segments of about this many.
         max_offset: As for `StreamDecoder`.
+        correct_cfo: As for the `StreamDecoder` that the tuned model is meant for.
 
     Raises:
         ValueError: No segment is kept. The message says what was found.
@@ -71,7 +73,8 @@ def label_recording(
         >>> labelled.windows.shape[1], labelled.kept
         (59, array([ True]))
     """
-    controller = LockController(model, max_offset)
+    correct_cfo = checks.flag("correct_cfo", correct_cfo)
+    controller = LockController(model, max_offset, correct_cfo=correct_cfo)
     samples = flat_samples("samples", getattr(samples, "samples", samples))
     sent = to_messages("bits", flat_bits("bits", bits), model.bits_per_message)
     if not isinstance(wanted := checks.number_or_range("bler", bler, 0, 1), tuple):

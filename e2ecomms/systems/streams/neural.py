@@ -41,8 +41,6 @@ class NeuralTracker(Tracker):
         sync = dataclasses.replace(sync, start=round(sync.start))
         # From half a message earlier, so that the frame can move either way.
         early = dataclasses.replace(sync, start=sync.start - hop // 2)
-        if not self._correct_cfo:
-            early = dataclasses.replace(early, frequency=0.0, phase=0.0)
         block = self.baseband(buffer, early, count * hop + self.window).astype(np.complex64)
         windows = sliding_window_view(block, self.window)
         offset = self._offset(windows, locked)
@@ -54,6 +52,11 @@ class NeuralTracker(Tracker):
         match = np.vecdot(self.modem.codebook.words[messages], symbols)
         phases = np.unwrap(np.angle(scipy.ndimage.uniform_filter1d(match, _PHASE_SPAN)))
         return Frame(sync, phases, symbols * np.exp(-1j * phases)[:, None], messages, logits)
+
+    def baseband(self, buffer: SampleBuffer, sync: Sync, count: int) -> np.ndarray:
+        if not self._correct_cfo:
+            sync = dataclasses.replace(sync, frequency=0.0, phase=0.0)
+        return super().baseband(buffer, sync, count)
 
     def _offset(self, windows: np.ndarray, locked: bool) -> int:
         """Algorithm 1: which of the first windows is a message's. It was the middle one so far."""

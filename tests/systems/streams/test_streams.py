@@ -286,6 +286,18 @@ def test_without_cfo_correction_only_networks_that_were_trained_on_it_decode(pap
         assert right > 600 if works else right < 100
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("correct_cfo", "left"), [(True, 0), (False, 0.02)])
+def test_a_labelled_recording_keeps_the_cfo_only_if_asked(paper, correct_cfo, left):
+    wide = type(paper)("paper-cfo")
+    bits, x = wide.send(600)
+    y = x * np.exp(2j * np.pi * 0.02 * np.arange(len(x)))
+    labelled = e2e.label_recording(wide.model, y, bits, bler=(0, 1), correct_cfo=correct_cfo)
+    # The pilot repeats after 16 samples, and has then turned by the offset.
+    turn = np.angle(np.vdot(labelled.windows[:, :-16], labelled.windows[:, 16:]))
+    assert turn / (2 * np.pi * 16) == pytest.approx(left, abs=0.002)
+
+
 def test_a_coherent_receiver_cannot_do_without_cfo_correction(fast):
     with pytest.raises(ValueError, match="`correct_cfo=False` needs the networks"):
         fast.decoder(correct_cfo=False)
