@@ -146,7 +146,7 @@ class Chain(System):
     ) -> Any:
         given = {**side, "no": no, "training": training}
         y, after = self.run(x, given)
-        added = {name: value for name, value in after.items() if value is not given.get(name)}
+        added = after.changed_from(given)
         return (y, added) if added and self.returns_side_values else y
 
     def require_weights(self) -> None:

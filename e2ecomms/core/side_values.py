@@ -118,6 +118,9 @@ class SideValues(dict[str, Any]):
             setattr(other, name, value.copy() if isinstance(value, dict | list) else value)
         return other
 
+    def changed_from(self, given: dict[str, Any]) -> dict[str, Any]:
+        return {name: value for name, value in self.items() if value is not given.get(name)}
+
     def give(self, step: Any, values: dict[str, Any], estimates: bool = False) -> None:
         """Add what `step` gave. With `estimates`, its `no` is of noise already there."""
         if "no" in values:

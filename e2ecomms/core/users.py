@@ -53,7 +53,7 @@ def require_users_axis(step: Any, x: tf.Tensor, users: int, mend: str) -> None:
 def call_alone(layer: Any, x: Any, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     """The output of a container outside a chain, and the side values that it has changed."""
     y, after = run_steps([layer], x, given, layer._notes)
-    return y, {name: value for name, value in after.items() if value is not given.get(name)}
+    return y, after.changed_from(given)
 
 
 class _Parallel(System):

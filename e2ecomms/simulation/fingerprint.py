@@ -135,6 +135,7 @@ def _settings(value: Any) -> dict[str, Any]:
         held = next((key for key in (name, f"_{name}") if key in attributes), None)
         setting = attributes[held] if held else _config(value).get(name, parameter.default)
         is_plain = isinstance(setting, numbers.Number | str | None)
+        # Tuples at their default are in stored digests, so only added ones may be left out.
         if name in getattr(value, "_added", ()) and np.array_equal(setting, parameter.default):
             continue
         if not (setting is parameter.default or (is_plain and setting == parameter.default)):
