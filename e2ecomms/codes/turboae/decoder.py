@@ -12,7 +12,14 @@ from ...core.types import NoiseVariance
 from ..interleaving import Interleaver
 from ..per_codeword import resized
 from .blocks import GatedBlock, PlainBlock, checked_sizes
-from .layout import checked_interleaver, checked_streams, component_views, for_next_decoder
+from .layout import (
+    checked_interleaver,
+    checked_streams,
+    component_views,
+    for_next_decoder,
+    half_iterations,
+    in_message_order,
+)
 
 
 @register
@@ -36,7 +43,8 @@ class TurboAEDecoder(Brick):
         depth: Layers in each network.
         width: Filters or units in each layer.
         kernel_size: The length of the filters, an odd number.
-        streams: The encoder's.
+        streams: The encoder's. If none is interleaved, :math:`g_1` is the whole decoder, and
+            runs once.
         native: Whether the C++ kernel may run the GRUs.
 
     Call arguments:
@@ -81,7 +89,8 @@ class TurboAEDecoder(Brick):
         self.native = checks.flag("native", native)
         self.streams = checked_streams(streams)
         seen, width = (self.streams[0], 1 + self.streams[1]), self.features
-        widths = [width] * 2 if shared else [width] * (2 * self.iterations - 1) + [1]
+        turns = half_iterations(self.iterations, self.streams)
+        widths = [width] * min(turns, 2) if shared else [width] * (turns - 1) + [1]
         self.blocks = [
             GatedBlock(seen[turn % 2], width, outputs, sizes, native, dtype=self.dtype)
             if block == "gated"
@@ -97,14 +106,12 @@ class TurboAEDecoder(Brick):
     def call(self, y: tf.Tensor, no: NoiseVariance | None = None) -> tf.Tensor:
         views = component_views(y, self.interleaver, self.streams, self.compute_dtype)
         prior = tf.tile(tf.zeros_like(views[0][..., :1]), [1, 1, self.features])
-        last = 2 * self.iterations - 1
+        last = half_iterations(self.iterations, self.streams) - 1
         for turn in range(last):
             extrinsic = self.posterior(turn, views[turn % 2], prior) - prior
             prior = for_next_decoder(extrinsic, self.interleaver, turn)
-        llr = for_next_decoder(
-            self.posterior(last, views[1], prior)[..., 0], self.interleaver, last
-        )
-        return from_rows(llr, as_tensor(y))
+        llr = self.posterior(last, views[last % 2], prior)[..., 0]
+        return from_rows(in_message_order(llr, self.interleaver, last), as_tensor(y))
 
     def compute_output_shape(self, y_shape: tuple) -> tuple:
         return resized("y", y_shape, sum(self.streams) * self.k, self.k)

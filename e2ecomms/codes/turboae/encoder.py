@@ -52,7 +52,8 @@ class TurboAEEncoder(Brick):
             networks end in an ELU, whose flat part traps outputs at high learning rates. A start
             at 4 keeps clear of it. Random tables are lifted by this, or by 10.
         streams: How many networks see the bits in order, and how many the interleaved bits. The
-            rate is one over their sum: `(1, 1)` gives 1/2, and `(2, 2)` 1/4.
+            rate is one over their sum: `(1, 1)` gives 1/2, and `(2, 2)` 1/4. `(3, 0)` is the
+            encoder of the paper's CNN autoencoder.
         start: `"default"` for the authors' small random weights. They give a nearly linear
             encoder, from which the gradient takes very long to find parity. With `"tables"` each
             `"cnn"` network starts near a random table of ±1 for the bits in its `window`.

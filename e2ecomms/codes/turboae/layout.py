@@ -30,8 +30,13 @@ def checked_streams(streams: Any) -> tuple[int, int]:
             "`streams` must be two numbers: of streams on the bits in order, and on the "
             f"interleaved bits, such as (2, 1) for rate 1/3. Got {streams!r}."
         )
-    in_order, interleaved = (checks.integer("streams", count, high=64) for count in streams)
-    return in_order, interleaved
+    in_order, interleaved = streams
+    return checks.integer("streams", in_order, 1, 64), checks.integer("streams", interleaved, 0, 64)
+
+
+def half_iterations(iterations: int, streams: tuple[int, int]) -> int:
+    """With no interleaved stream there is only one component, and nothing to iterate."""
+    return 2 * iterations if streams[1] else 1
 
 
 def component_views(
@@ -52,3 +57,8 @@ def component_views(
 def for_next_decoder(x: tf.Tensor, interleaver: Interleaver, turn: int) -> tf.Tensor:
     """`[rows, k, ...]` interleaved or deinterleaved, after the half-iteration `turn`."""
     return tf.gather(x, interleaver.inverse if turn % 2 else interleaver.permutation, axis=1)
+
+
+def in_message_order(x: tf.Tensor, interleaver: Interleaver, turn: int) -> tf.Tensor:
+    """The output `[rows, k, ...]` of the half-iteration `turn`, in the order of the bits."""
+    return for_next_decoder(x, interleaver, turn) if turn % 2 else x

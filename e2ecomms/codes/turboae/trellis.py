@@ -13,7 +13,7 @@ from ...core.types import NoiseVariance
 from ..convolutional import TrellisDecoder
 from ..per_codeword import limited, resized
 from .encoder import TurboAEEncoder
-from .layout import component_views, for_next_decoder
+from .layout import component_views, for_next_decoder, half_iterations, in_message_order
 
 _EXTRINSIC_LIMIT = 1e6
 
@@ -32,7 +32,8 @@ class TurboAETrellisDecoder(Brick):
 
     Args:
         encoder: A `TurboAEEncoder` with `block="cnn"`. `depth=2, kernel_size=3` gives 16 states.
-        iterations: How many times each of the two component decoders runs.
+        iterations: How many times each of the two component decoders runs. An encoder with no
+            interleaved stream is decoded exactly, in one pass.
         no: The noise variance to use when a call gives none.
         native: Whether the C++ kernel may take the forward pass.
 
@@ -98,10 +99,10 @@ class TurboAETrellisDecoder(Brick):
         noises = component_views(no, interleaver, self.encoder.streams, self.compute_dtype)
         tables = tf.cast(self.encoder.tables(training), y.dtype)
         prior = tf.zeros_like(views[0][..., 0])
-        for turn in range(2 * self.iterations):
+        for turn in range(half_iterations(self.iterations, self.encoder.streams)):
             llr = self.posterior(turn, views[turn % 2], prior, noises[turn % 2], tables)
             prior = for_next_decoder(limited(llr - prior, _EXTRINSIC_LIMIT), interleaver, turn)
-        return from_rows(for_next_decoder(llr, interleaver, 1), y)
+        return from_rows(in_message_order(llr, interleaver, turn), y)
 
     def compute_output_shape(self, y_shape: tuple) -> tuple:
         return resized("y", y_shape, sum(self.encoder.streams) * self.encoder.k, self.encoder.k)

@@ -22,8 +22,9 @@ from .autoencoder import check_pair
 
 def _divergence(teacher: tf.Tensor, student: tf.Tensor) -> tf.Tensor:
     """The Kullback-Leibler divergence between bits with these LLRs, as a mean over each row."""
-    gap = tf.nn.softplus(student) - tf.nn.softplus(teacher)
-    return tf.reduce_mean(gap - tf.sigmoid(teacher) * (student - teacher), -1)
+    # Each term on its own, or a teacher's large LLR rounds the student's small one away.
+    cross_entropy, wanted = tf.nn.sigmoid_cross_entropy_with_logits, tf.sigmoid(teacher)
+    return tf.reduce_mean(cross_entropy(wanted, student) - cross_entropy(wanted, teacher), -1)
 
 
 @register
@@ -46,6 +47,9 @@ class TurboAELesson(Link):
         for_teacher: For noise that is not Gaussian: a layer or function from `(y, no)` to what
             BCJR gets in place of `y`. The network gets `y` as it is.
         ebno_db: A number, or a range to draw from.
+        prior_information: The priors' information in bits: a number, or a range to draw from.
+            By default it is mostly near 1, as in a decoding that succeeds. A decoder with no
+            interleaved stream gets no priors.
         seed: Fixes the draws of Eb/N0, noise and priors.
 
     Call arguments:
@@ -68,6 +72,7 @@ class TurboAELesson(Link):
     """
 
     _built_in_loss = "the divergence from BCJR"
+    _added = ("prior_information",)
 
     def __init__(
         self,
@@ -77,6 +82,7 @@ class TurboAELesson(Link):
         channel: Steps | None = None,
         for_teacher: Steps | None = None,
         ebno_db: checks.Range = 2.2,
+        prior_information: checks.Range | None = None,
         seed: int | None = None,
         **kwargs: Any,
     ) -> None:
@@ -92,6 +98,11 @@ class TurboAELesson(Link):
         super().__init__(
             encoder, channel, decoder, num_bits=encoder.k, ebno_db=ebno_db, seed=seed, **kwargs
         )
+        self.prior_information = prior_information
+        if prior_information is not None:
+            self.prior_information = checks.number_or_range(
+                "prior_information", prior_information, 0, 1
+            )
         self._priors = GaussianPrior(seed=derived_seed(seed, 2), dtype=self.dtype)
         self._teacher = teacher
         self.for_teacher = Chain([] if for_teacher is None else for_teacher, name="for_teacher")
@@ -125,7 +136,7 @@ class TurboAELesson(Link):
             component_views(x, interleaver, self.encoder.streams, self.dtype)
             for x in (y, cleaned, no)
         )
-        for turn, sent in enumerate([bits, interleaver(bits)]):
+        for turn, sent in enumerate([bits, interleaver(bits)][: len(self.decoder.blocks)]):
             prior = self._prior(sent)
             wanted = self._teacher.posterior(turn, taught[turn], prior, noises[turn], tables)
             found = self.decoder.posterior(turn, views[turn], prior[..., None])[..., 0]
@@ -133,6 +144,9 @@ class TurboAELesson(Link):
         return loss
 
     def _prior(self, bits: tf.Tensor) -> tf.Tensor:
-        # In a real decoding the information is mostly near 1, so that is drawn more often.
-        missing = draw_range((0.0, 1.0), tf.shape(bits)[:1], self.seed_generator, bits.dtype)
-        return self._priors(bits, 1 - tf.square(missing))
+        if not self.encoder.streams[1]:
+            return tf.zeros_like(bits)
+        given = self.prior_information
+        span = (0.0, 1.0) if given is None else given
+        drawn = draw_range(span, tf.shape(bits)[:1], self.seed_generator, bits.dtype)
+        return self._priors(bits, 1 - tf.square(drawn) if given is None else drawn)

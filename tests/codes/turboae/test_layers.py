@@ -96,6 +96,25 @@ def test_the_trellis_decoder_equals_turbo_decoding_by_brute_force():
     np.testing.assert_allclose(found, llr, atol=2e-3)
 
 
+def test_with_no_interleaved_stream_the_trellis_decoder_is_exact():
+    encoder, rng = small(7, streams=(3, 0), start="tables"), np.random.default_rng(1)
+    every = np.array(list(itertools.product([0, 1], repeat=7)))
+    x = encoder(every).numpy()
+    y = x[77] + rng.normal(size=21)
+    metric = -np.sum((y - x) ** 2, 1, keepdims=True) / 2
+    llr = logsumexp(metric, 0, every) - logsumexp(metric, 0, 1 - every)
+    np.testing.assert_allclose(e2e.TurboAETrellisDecoder(encoder)(y, 2.0), llr, atol=2e-3)
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_with_no_interleaved_stream_the_neural_decoder_is_one_network(shared):
+    decoder = e2e.TurboAEDecoder(6, streams=(3, 0), features=1, shared=shared, depth=1, width=4)
+    y = np.random.default_rng(0).normal(size=(2, 6, 3)).astype("float32")
+    (network,) = decoder.blocks
+    llr = network(np.pad(y, [(0, 0), (0, 0), (0, 1)]))[..., 0]
+    np.testing.assert_allclose(decoder(y.reshape(2, 18)), llr, atol=1e-6)
+
+
 def test_the_neural_decoder_follows_the_papers_equations():
     decoder = e2e.TurboAEDecoder(6, iterations=2, features=3, depth=1, width=4, kernel_size=3)
     y = np.random.default_rng(0).normal(size=(2, 6, 3)).astype("float32")
@@ -154,7 +173,7 @@ def test_random_tables_are_far_from_linear_and_the_default_start_is_not():
         small(block="gru", start="tables")
 
 
-@pytest.mark.parametrize("streams", [(1, 1), (3, 2)])
+@pytest.mark.parametrize("streams", [(1, 1), (3, 2), (2, 0)])
 def test_other_rates_decode_as_repetition_codes_when_each_stream_is_the_bit(streams):
     encoder, count = small(6, depth=1, width=1, kernel_size=3, streams=streams), sum(streams)
     for branch in encoder.branches:  # Lifted, so that the ELUs are linear.
@@ -178,5 +197,7 @@ def test_other_rates_decode_as_repetition_codes_when_each_stream_is_the_bit(stre
 def test_streams_that_do_not_fit_are_named():
     with pytest.raises(ValueError, match=r"`streams` must be two numbers.*Got 2"):
         small(streams=2)
+    with pytest.raises(ValueError, match=r"`streams` must be.*got 0"):
+        small(streams=(0, 3))
     with pytest.raises(ValueError, match=r"same `streams`, got \(1, 1\) and \(2, 1\)"):
         e2e.TurboAE(encoder=small(streams=(1, 1)), decoder=e2e.TurboAEDecoder(8, depth=1, width=1))

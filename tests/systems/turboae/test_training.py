@@ -149,6 +149,12 @@ def test_the_weights_serve_another_block_length():
         (lambda: tiny(k=7), "`k` must be the block length"),
         (lambda: tiny(binary=True), "`binary` is for the default encoder"),
         (lambda: e2e.TurboAELesson(encoder(), decoder()), "shared=False and features=5"),
+        (
+            lambda: e2e.TurboAELesson(
+                encoder(), decoder(shared=True, features=1), prior_information=(0, 2)
+            ),
+            "`prior_information`",
+        ),
     ],
 )
 def test_parts_that_do_not_fit_are_refused(make, message):
@@ -169,3 +175,21 @@ def test_only_the_teacher_gets_what_is_meant_for_it():
 
     assert loss(for_teacher=lambda y, no: y + 0 * no) == loss()
     assert loss(for_teacher=lambda y: 10 * y) > loss()
+
+
+@pytest.mark.parametrize(
+    ("streams", "information", "components"),
+    [((2, 1), 0.0, 2), ((2, 1), (0.0, 1e-9), 2), ((3, 0), None, 1)],
+)
+def test_with_no_priors_a_silent_student_misses_all_that_bcjr_knows(
+    streams, information, components
+):
+    sender = e2e.TurboAEEncoder(K, width=4, kernel_size=3, streams=streams)
+    student = decoder(shared=True, features=1, streams=streams)
+    for block in student.blocks:
+        block.last.set_weights([0 * weight for weight in block.last.get_weights()])
+    lesson = e2e.TurboAELesson(sender, student, prior_information=information, ebno_db=60, seed=1)
+    lesson.compile(run_eagerly=True)
+    # With no noise the teacher is sure, and each of the two terms is one bit.
+    loss = lesson.test_on_batch(np.random.default_rng(0).integers(0, 2, (20, K)))
+    assert loss == pytest.approx(2 * components * np.log(2), rel=0.01)
