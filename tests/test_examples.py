@@ -88,6 +88,15 @@ def test_a_published_table_replaces_its_block_and_nothing_else(pages, tmp_path, 
     assert page.read_text() == new
 
 
+def test_a_model_and_a_curve_of_one_name_share_a_folder(common, tmp_path):
+    args = common.options("").parse_args(["--out", str(tmp_path)])
+    points = e2e.Constellation.qam(2)
+    link = e2e.Link(e2e.Mapper(points), e2e.AWGN(), e2e.Demapper(points), num_bits=2)
+    common.stored(args, "name", lambda: e2e.simulate(link, 0, max_blocks=8))
+    common.save_model(args, "name", link, "", "", 0)
+    assert common.stored(args, "name", None).blocks == [8]
+
+
 def test_a_stored_curve_is_replaced_only_on_request_and_only_by_a_whole_one(
     common, pages, tmp_path
 ):

@@ -1,4 +1,4 @@
-"""Finding and loading shipped models: `models/NAME.keras`, described by `models/NAME.json`."""
+"""Finding and loading shipped models: `models/NAME.keras`, described by `NAME.recipe.json`."""
 
 import json
 from pathlib import Path
@@ -44,4 +44,4 @@ def pretrained_info(name: str) -> dict[str, Any]:
         >>> e2e.pretrained_info("bitwise-m6")["script"]
         'examples/recipes/train_bitwise.py -m 6'
     """
-    return json.loads(_file(name, ".json").read_text(encoding="utf-8"))
+    return json.loads(_file(name, ".recipe.json").read_text(encoding="utf-8"))

@@ -60,7 +60,8 @@ def save_model(
         "seed": args.seed,
         "training_seconds": round(seconds),
     }
-    write(output(args, f"{name}.json"), json.dumps(record, indent=2) + "\n")
+    # Not `NAME.json`, which is the model's curve in the same folder.
+    write(output(args, f"{name}.recipe.json"), json.dumps(record, indent=2) + "\n")
     print(f"Wrote {output(args, name)}.keras", file=sys.stderr)
 
 
