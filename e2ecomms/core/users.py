@@ -16,7 +16,7 @@ from .layer import System, register
 from .routing import run_step, run_steps
 from .side_values import Notes, SideValues
 from .tensors import as_complex, as_signal, as_tensor, last_axis
-from .types import NoiseVariance, Steps
+from .types import NoiseVariance, Step, Steps
 
 
 def chain_for_each(name: str, steps: Any, users: int | None = None) -> list[Chain]:
@@ -73,6 +73,10 @@ class _Parallel(System):
 
     def chain_of_each_user(self) -> list[Chain]:
         return list(self.steps)
+
+    def _selector(self, user: int) -> Step:
+        """A step that gives this user's part of the input."""
+        return lambda x: self._parts(as_tensor(x), SideValues())[user]
 
     @property
     def _sizes(self) -> list[int] | None:

@@ -9,7 +9,8 @@ import tensorflow as tf
 from scipy import special
 
 from ..core.bits import bits_to_labels
-from ..core.chain import innermost
+from ..core.chain import Chain, innermost
+from ..core.routing import is_sequential
 from ..core.types import Step
 from ..modulation import Mapper, PASEncoder
 
@@ -22,10 +23,7 @@ def shaping_slips(
     transmitter: Sequence[Step], send: Callable[[list[Step], int], tf.Tensor], no: float
 ) -> Iterator[str]:
     """A message for each slip. `send(steps, blocks)` runs random messages through some steps."""
-    steps = innermost(transmitter)
-    for place, mapper in enumerate(steps):
-        if not (isinstance(mapper, Mapper) and mapper.constellation.is_shaped):
-            continue
+    for before, mapper in _shaped_mappers(transmitter, []):
         points = mapper.constellation
         if points.trainable and getattr(points, "learns", None) in ("probabilities", "both"):
             yield (
@@ -34,10 +32,10 @@ def shaping_slips(
                 "`ShapingAutoencoder`, and give it to `shaped_link`."
             )
             continue
-        blocks = -(-_SYMBOLS * mapper.m // int(tf.size(send(steps[:place], 1))))
-        bits = tf.cast(send(steps[:place], blocks), tf.float32)
+        blocks = -(-_SYMBOLS * mapper.m // int(tf.size(send(before, 1))))
+        bits = tf.cast(send(before, blocks), tf.float32)
         labels = np.ravel(bits_to_labels(bits, mapper.m))
-        has_matcher = any(isinstance(step, PASEncoder) for step in steps[:place])
+        has_matcher = any(isinstance(step, PASEncoder) for step in innermost(before))
         if not _follow(labels, points, no, only_in_energy=has_matcher):
             yield (
                 "The bits that reach the `Mapper` do not follow its constellation's probabilities. "
@@ -45,6 +43,23 @@ def shaping_slips(
                 "has the wrong prior. `shaped_link` puts a matcher in front. To send the same "
                 "points equally often, use `Constellation(constellation.points)`."
             )
+
+
+def _shaped_mappers(
+    steps: Sequence[Any], before: list[Step]
+) -> Iterator[tuple[list[Step], Mapper]]:
+    """Each mapper with shaped points, and the steps that lead from the message to its bits."""
+    for step in steps:
+        if isinstance(step, Chain) or is_sequential(step):
+            yield from _shaped_mappers(
+                step.steps if isinstance(step, Chain) else step.layers, before
+            )
+        elif hasattr(step, "chain_of_each_user"):
+            for user, chain in enumerate(step.chain_of_each_user()):
+                yield from _shaped_mappers([chain], [*before, step._selector(user)])
+        elif isinstance(step, Mapper) and step.constellation.is_shaped:
+            yield before, step
+        before = [*before, step]
 
 
 def _follow(labels: np.ndarray, points: Any, no: float, only_in_energy: bool) -> bool:

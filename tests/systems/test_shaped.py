@@ -1,3 +1,5 @@
+import warnings
+
 import keras
 import numpy as np
 import pytest
@@ -142,6 +144,24 @@ def test_uniform_bits_into_shaped_points_are_told_and_eb_is_what_is_sent(points,
     with pytest.warns(e2e.LinkWarning, match=text):
         no = link.no(0.0)
     assert no == pytest.approx(np.mean(np.abs(points.points) ** 2) / points.m, rel=1e-5)
+
+
+@pytest.mark.parametrize("place", [0, 1])
+@pytest.mark.parametrize("matched", [False, True])
+def test_each_of_several_users_is_checked_on_its_own_bits(place, matched):
+    alone = e2e.shaped_link(e2e.LDPCCode.nr(72, 96), QAM16, 60)
+    shaped = (alone.transmitter, 60) if matched else (alone.transmitter[-1], 96)
+    users = [(e2e.Mapper(e2e.Constellation.qam(2)), 48)]
+    users.insert(place, shaped)
+    steps, num_bits = (list(column) for column in zip(*users, strict=True))
+    channel = [e2e.MultipleAccessChannel([1, 1]), e2e.AWGN()]
+    link = e2e.Link(e2e.Transmitters(steps, num_bits), channel, [], num_bits=num_bits)
+    with warnings.catch_warnings(record=True) as told:
+        warnings.simplefilter("always")
+        no = link.no(0.0)
+    assert any("do not follow" in str(one.message) for one in told) != matched
+    if matched:  # Both send 24 symbols of unit energy.
+        assert no == pytest.approx(48 / 108, rel=0.005)
 
 
 def test_bmi_and_exit_curve_of_shaped_points_agree_with_the_integral():
