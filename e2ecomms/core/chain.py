@@ -34,14 +34,18 @@ def as_steps(name: str, part: Any) -> list[Step]:
     return [part]
 
 
-def innermost(steps: Sequence[Step]) -> list[Step]:
-    """`steps`, with the layers of each `Chain`, `Sequential` and `PerUser` in its place."""
+def innermost(steps: Sequence[Any], user: int | None = None) -> list[Step]:
+    """`steps`, with the layers of each `Chain`, `Sequential` and `PerUser` in its place.
+
+    Those of several users lie side by side and do not run in turn. `user` keeps only one's.
+    """
     found = []
     for step in steps:
         if isinstance(step, Chain) or is_sequential(step):
-            found += innermost(step.steps if isinstance(step, Chain) else step.layers)  # type: ignore[union-attr]
+            found += innermost(step.steps if isinstance(step, Chain) else step.layers, user)
         elif hasattr(step, "chain_of_each_user"):
-            found += innermost(step.chain_of_each_user())
+            chains = step.chain_of_each_user()
+            found += innermost(chains if user is None else chains[user : user + 1], user)
         else:
             found.append(step)
     return found

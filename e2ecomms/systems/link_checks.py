@@ -73,7 +73,9 @@ def slips(link: Any, has_ebno: bool, llr: Any) -> Iterator[str]:
                 f"`code_rate` is the rate of the {label(step)} in the transmitter, which Eb counts "
                 "already. Leave it out, unless it stands for a second code that is not in the link."
             )
-    yield from ofdm_slips(steps)
+    sending, users = innermost([link.transmitter]), len(link.user_bits)
+    for user in range(users) if users > 1 else [None]:  # Or all users' echoes would add up.
+        yield from ofdm_slips([*sending, *innermost([link.channel, link.receiver], user)])
     if activation := last_activation(llr):
         yield (
             f"The receiver ends in the activation {activation!r}, so its output is never negative. "

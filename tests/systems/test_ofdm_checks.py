@@ -1,7 +1,10 @@
+import re
+
 import numpy as np
 import pytest
 
 import e2ecomms as e2e
+from e2ecomms.systems.link_checks import slips as link_slips
 from e2ecomms.systems.ofdm_checks import ofdm_slips
 
 FRAME = e2e.OFDMFrame.grid(
@@ -41,6 +44,16 @@ def test_only_echoes_that_matter_and_are_not_meant_are_told():
     # A synchroniser takes the first 20 samples away, and has 3 of the prefix before that path.
     assert slips(late, e2e.Synchronizer(FRAME)) == ""
     assert "1 samples" in slips(echo(6), e2e.Synchronizer(FRAME))
+
+
+@pytest.mark.parametrize(("second", "told"), [(5, []), (12, ["4 samples beyond"])])
+def test_the_echoes_of_two_users_do_not_add_up(second, told):
+    sender = [e2e.Mapper(e2e.Constellation.qam(2)), e2e.OFDMModulator(FRAME)]
+    channel = [e2e.PerUser([echo(5), echo(second)]), e2e.MultipleAccessChannel([1, 1]), e2e.AWGN()]
+    users = e2e.Transmitters([sender, sender], [64, 64])
+    link = e2e.Link(users, channel, e2e.OFDMDemodulator(FRAME), num_bits=[64, 64])
+    found = " ".join(link_slips(link, True, None))
+    assert re.findall(r"\d+ samples beyond", found) == told
 
 
 def test_a_channel_in_the_wrong_domain_is_told():
