@@ -9,6 +9,7 @@ import json
 from pathlib import Path
 
 import common
+import numpy as np
 
 import e2ecomms as e2e
 
@@ -65,13 +66,18 @@ def over_the_air(args: argparse.Namespace) -> None:
 
 
 def hardware_limited(args: argparse.Namespace) -> None:
-    def cell(label: str, axis: str) -> str:
-        name = f"hardware-spread-m8-{common.file_name(label)}{axis}.json"
-        return pages.cell(e2e.ErrorRates.load(args.data / name), **TARGET)
+    def cell(waveform: str, label: str, axis: str) -> str:
+        name = f"hardware-{waveform}-m8-{common.file_name(label)}{axis}.json"
+        rates = e2e.ErrorRates.load(args.data / name)
+        if np.isnan(common.required(rates, **TARGET)):  # The last points have next to no noise.
+            return f"floor at {rates.ber[-10:].mean():.1e}".replace("e-0", "e-")
+        return pages.cell(rates, **TARGET)
 
-    rows = [["m = 8, DFT-spread OFDM", "Eb/N0 from the EVM", "Eb/N0 of the added noise"]]
-    rows += [[label, cell(label, ""), cell(label, "-added-noise")] for label in HARDWARE_SYSTEMS]
-    pages.table(args, "hardware-limited", rows)
+    for waveform, title in [("ofdm", "OFDM"), ("spread", "DFT-spread OFDM")]:
+        rows = [[f"m = 8, {title}", "Eb/N0 from the EVM", "Eb/N0 of the added noise"]]
+        for label in HARDWARE_SYSTEMS:
+            rows.append([label, *(cell(waveform, label, axis) for axis in ("", "-added-noise"))])
+        pages.table(args, f"hardware-{waveform}", rows)
 
     drift = json.loads((args.data / "hardware-drift.json").read_text("utf-8"))
     rows = [
