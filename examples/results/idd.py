@@ -21,7 +21,7 @@ CODE = e2e.LDPCCode.wifi(1296, "1/2")
 START_DB = {3: (2.3, 2.6, 2.7), 4: (3.2, 3.4, 3.7), 6: (5.6, 6.05, 6.1), 8: (8.3, 9.0, 8.9)}
 # Where ways of training the points are compared, on the same blocks.
 COMPARED_DB, COMPARED_BLOCKS, LOOP_STEPS = {4: [3.6, 3.9], 6: [6.0, 6.3]}, 60_000, 200
-NETWORKS_DB = [3.4, 3.7, 4.0]
+NETWORKS_DB = [3.4, 3.7, 4.0, 4.3]
 TRAININGS = {
     "bitwise": "for BICM, with no feedback: `bitwise-m*`",
     "priors": "then on Gaussian priors: `idd-m*`",
