@@ -6,6 +6,7 @@ import shutil
 import signal
 from pathlib import Path
 
+import keras
 import numpy as np
 import pytest
 
@@ -40,6 +41,16 @@ def test_each_script_has_help_and_a_quick_run(script, tmp_path, capsys):
     assert "--quick" in capsys.readouterr().out
     main(["--quick", "--out", str(tmp_path)])
     assert any(tmp_path.iterdir())
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("common", "rough_energy")
+@pytest.mark.parametrize("stage", ["paper-binary", "no-interleaver", "cnn", "deep-turbo"])
+def test_each_further_stage_of_turboae_has_a_quick_run(stage, tmp_path):
+    recipe = importlib.import_module("train_turboae_paper")
+    recipe.main(["--quick", "--stages", stage, "--out", str(tmp_path)])
+    model = keras.saving.load_model(tmp_path / f"turboae-{stage}.keras")
+    assert np.isfinite(model(np.zeros((2, model.num_bits)))).all()
 
 
 def test_each_script_is_listed_and_each_shipped_model_names_its_recipe():

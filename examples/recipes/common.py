@@ -103,6 +103,17 @@ def waterfall(
     )
 
 
+def extended(rates: e2e.ErrorRates, link: e2e.Link, index: int, **limits: object) -> e2e.ErrorRates:
+    """`rates` with one point run for longer. Its seed repeats the blocks that it had."""
+    point = e2e.simulate(link, rates.ebno_db[index], seed=rates.seed, label=rates.label, **limits)
+    counts = {name: getattr(rates, name).copy() for name in COUNTS}
+    for name, column in counts.items():
+        column[index] = getattr(point, name)[0]
+    return e2e.ErrorRates(
+        rates.ebno_db, **counts, num_bits=rates.num_bits, label=rates.label, seed=rates.seed
+    )
+
+
 def uninterrupted(measure: Callable[[], e2e.ErrorRates]) -> e2e.ErrorRates:
     """Ctrl-C ends only the sweep. Let it end the script, or half a curve is stored as a whole."""
     pressed = []

@@ -74,6 +74,6 @@ def soap(rate: float, steps: int) -> SOAP:
     """With a rate that rises for a moment, and then falls to zero."""
     warmup = min(60, steps // 2)
     schedule = keras.optimizers.schedules.CosineDecay(
-        0.0, steps - warmup, warmup_target=rate, warmup_steps=warmup
+        0.0, max(1, steps - warmup), warmup_target=rate, warmup_steps=warmup
     )
     return SOAP(schedule, global_clipnorm=1.0)

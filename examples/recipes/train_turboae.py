@@ -13,6 +13,7 @@ goes on from its last epoch.
 
 import argparse
 import time
+from collections.abc import Callable
 from typing import Any
 
 import common
@@ -87,22 +88,36 @@ def fit(
     model.fit(bits, epochs=size[0], steps_per_epoch=size[1], callbacks=[backup], verbose=2)
 
 
-def distil(args: argparse.Namespace, name: str, parts: dict, rate: float, steps: int) -> None:
-    student = e2e.TurboAELesson(**parts)
-    student.compile(adam(rate, steps))
+def distil(
+    args: argparse.Namespace,
+    name: str,
+    parts: dict,
+    rate: float,
+    steps: int,
+    optimizer: Callable = adam,
+    **settings: Any,
+) -> None:
+    student = e2e.TurboAELesson(**parts, **settings)
+    student.compile(optimizer(rate, steps))
     fit(args, f"{name}-lesson", student, 32, steps)
 
 
 def tune(
-    args: argparse.Namespace, name: str, parts: dict, rate: float, steps: int, **settings: Any
+    args: argparse.Namespace,
+    name: str,
+    parts: dict,
+    rate: float,
+    steps: int,
+    optimizer: Callable = adam,
+    **settings: Any,
 ) -> None:
     """Algorithm 1, alternating every few steps."""
     settings = {"encoder_steps": 2, "decoder_steps": 8, "patience": None, **settings}
     model = e2e.TurboAE(**parts, **settings)
     share = model.encoder_steps / (model.encoder_steps + model.decoder_steps)
     model.compile(
-        adam(rate, round(steps * (1 - share))),
-        encoder_optimizer=adam(rate / 4, round(steps * share)),
+        optimizer(rate, round(steps * (1 - share))),
+        encoder_optimizer=optimizer(rate / 4, round(steps * share)),
     )
     fit(args, name, model, 32, steps)
 

@@ -71,18 +71,6 @@ def unfinished(rates: e2e.ErrorRates, blocks: int) -> int | None:
     return None
 
 
-def extended(rates: e2e.ErrorRates, link: e2e.Link, index: int, blocks: int) -> e2e.ErrorRates:
-    """`rates` with one point run for longer. Its seed repeats the blocks that it had."""
-    limits = {"min_block_errors": RARE_ERRORS, "max_blocks": blocks}
-    point = e2e.simulate(link, rates.ebno_db[index], seed=rates.seed, label=rates.label, **limits)
-    counts = {name: getattr(rates, name).copy() for name in common.COUNTS}
-    for name, column in counts.items():
-        column[index] = getattr(point, name)[0]
-    return e2e.ErrorRates(
-        rates.ebno_db, **counts, num_bits=rates.num_bits, label=rates.label, seed=rates.seed
-    )
-
-
 def curve(args: argparse.Namespace, m: int, label: str) -> e2e.ErrorRates:
     name = f"designed-m{m}-{common.file_name(label)}"
     link = functools.cache(lambda: system(args, m, label))
@@ -92,7 +80,9 @@ def curve(args: argparse.Namespace, m: int, label: str) -> e2e.ErrorRates:
     blocks = 32 if args.quick else args.blocks
     extend = args.measure != "none" and label not in CLASSICAL_DB
     while extend and (index := unfinished(rates, blocks)) is not None:
-        rates = common.uninterrupted(functools.partial(extended, rates, link(), index, blocks))
+        limits = {"min_block_errors": RARE_ERRORS, "max_blocks": blocks}
+        longer = functools.partial(common.extended, rates, link(), index, **limits)
+        rates = common.uninterrupted(longer)
         rates.save(common.curve_path(args, name))
     print(f"m = {m}, {label}: BER 1e-4 at {common.threshold(rates)}", flush=True)
     return rates

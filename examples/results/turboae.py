@@ -20,6 +20,8 @@ from . import pages
 BPSK = e2e.Constellation.pam(1)
 POINTS = [0.76, 1.26, 1.76, 2.26, 2.76, 3.26, 3.76]  # The paper's SNR of -1 to 2 dB.
 HEAVY_TAILED_POINTS = [0.26, 0.76, 1.26, 1.76]
+# Rare long bursts leave a few hundred block errors too rough to compare these with the authors'.
+COMPARED_CLOSELY = "paper", "paper-binary"
 LENGTHS = [25, 50, 100, 200, 400, 1000]
 
 
@@ -72,15 +74,19 @@ def curve(
     def measure() -> e2e.ErrorRates:
         link = make()
         neural = isinstance(getattr(link, "decoder", None), e2e.TurboAEDecoder)
-        neural_blocks = 12_000 if neural and link.decoder.block == "cnn" else 60_000
-        return e2e.simulate(
+        batch = 16 if args.quick else max(16, 6400 // link.num_bits) if neural else None
+        rates = e2e.simulate(
             link,
             points,
             min_block_errors=args.errors * (1 if neural else 2),
-            max_blocks=16 if args.quick else neural_blocks if neural else 300_000,
-            batch_size=16 if args.quick else max(16, 6400 // link.num_bits) if neural else None,
+            max_blocks=16 if args.quick else 60_000 if neural else 300_000,
+            batch_size=batch,
             seed=args.seed + 1000,  # Not the training's.
         )
+        if name not in COMPARED_CLOSELY:
+            return rates
+        limits = {"min_block_errors": None, "max_blocks": 100_000, "batch_size": batch}
+        return common.extended(rates, link, points.index(2.76), **limits)
 
     return common.stored(args, f"turboae-{name}", measure, shipped=shipped)
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.special import erfc
 
 import e2ecomms as e2e
 
@@ -18,19 +19,28 @@ def test_each_meets_its_target(name, ber, blocks):
     assert rates.bler[0] < 0.13  # The authors' models lose 8 to 10 % of the blocks.
 
 
+def genie_bound(encoder, ebno_db):
+    """The bit error rate of a decoder that is told all other bits. No decoder has less."""
+    bits = np.random.default_rng(0).integers(0, 2, (20, 1, 100))
+    distances = np.sum(np.square(encoder(bits ^ np.eye(100, dtype=int)) - encoder(bits)), -1)
+    return np.mean(erfc(np.sqrt(distances * 10 ** (ebno_db / 10) / 12))) / 2
+
+
 @pytest.mark.slow
-def test_the_model_from_a_random_start_has_convolutions_and_a_coding_gain():
-    model = e2e.pretrained("turboae-paper")
+@pytest.mark.parametrize("name", ["turboae-paper", "turboae-paper-binary"])
+def test_the_models_from_a_random_start_have_convolutions_and_meet_the_target(name):
+    model = e2e.pretrained(name)
     assert (model.encoder.block, model.decoder.block) == ("cnn", "cnn")
-    rates = e2e.simulate(model, 2.76, min_block_errors=None, max_blocks=2048, seed=5)
-    # The published rate. Its errors come in bursts, so these blocks give it to about 30 %.
-    assert rates.ber[0] < 4.4e-4 * (1 + 3 * 0.3)
+    rates = e2e.simulate(model, 2.76, min_block_errors=None, max_blocks=3072, seed=5)
+    # These blocks give the rate to about 20 %, unless a rare long burst is among them.
+    assert genie_bound(model.encoder, 2.76) < rates.ber[0] < 4e-4
 
 
 @pytest.mark.slow
-def test_the_binary_model_sends_only_signs():
+@pytest.mark.parametrize("name", ["turboae-binary", "turboae-paper-binary"])
+def test_the_binary_models_send_only_signs(name):
     bits = np.random.default_rng(0).integers(0, 2, (20, 100))
-    assert set(np.unique(e2e.pretrained("turboae-binary").encoder(bits))) == {-1, 1}
+    assert set(np.unique(e2e.pretrained(name).encoder(bits))) == {-1, 1}
 
 
 @pytest.mark.slow
