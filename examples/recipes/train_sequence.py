@@ -28,15 +28,19 @@ def fit(
     stages = [(2, 2)] if args.quick else stages
     schedule = keras.optimizers.schedules.CosineDecay(rate, sum(n for _, n in stages), alpha=0.005)
     model.compile(keras.optimizers.Adam(schedule), steps_per_execution=1 if args.quick else 50)
-    draft = common.output(args, f"{model.name}.weights.h5")
     for batch_size, steps in stages:
-        model.fit(
-            e2e.random_bits(batch_size, model.num_bits),
-            steps_per_epoch=min(steps, 500),
-            epochs=max(steps // 500, 1),
-            callbacks=[keras.callbacks.ModelCheckpoint(draft, save_weights_only=True)],
-            verbose=2,
-        )
+        fit_stage(args, model, batch_size, steps)
+
+
+def fit_stage(args: argparse.Namespace, model: e2e.Link, batch_size: int, steps: int) -> None:
+    draft = common.output(args, f"{model.name}.weights.h5")
+    model.fit(
+        e2e.random_bits(batch_size, model.num_bits),
+        steps_per_epoch=min(steps, 500),
+        epochs=max(steps // 500, 1),
+        callbacks=[keras.callbacks.ModelCheckpoint(draft, save_weights_only=True)],
+        verbose=2,
+    )
     draft.unlink()
 
 
@@ -76,17 +80,9 @@ def paper_cfo(args: argparse.Namespace) -> e2e.Link:
     # The offsets grow by thirds, so that the phase estimator is never far from what it knows.
     stages = [(3, 2)] if args.quick else [(1, 250), (2, 250), (3, 2_000)]
     model.compile(soap(3e-3, sum(steps for _, steps in stages)))
-    draft = common.output(args, "sequence-paper-cfo.weights.h5")
     for thirds, steps in stages:
         channel[2].offset = -LARGEST_CFO * thirds / 3, LARGEST_CFO * thirds / 3
-        model.fit(
-            e2e.random_bits(24, model.num_bits),
-            steps_per_epoch=min(steps, 250),
-            epochs=max(steps // 250, 1),
-            callbacks=[keras.callbacks.ModelCheckpoint(draft, save_weights_only=True)],
-            verbose=2,
-        )
-    draft.unlink()
+        fit_stage(args, model, 24, steps)
     short = fit_offset_estimator(args, model, 1_000, with_cfo())
     return with_weights(e2e.SequenceAutoencoder(channel=with_cfo()), short)
 
@@ -139,9 +135,9 @@ RECIPES = {
 
 def main(argv: list[str] | None = None) -> None:
     parser = common.options(__doc__)
-    parser.add_argument("--models", nargs="+", choices=RECIPES, help="default: all")
+    parser.add_argument("--models", nargs="+", choices=RECIPES, default=list(RECIPES))
     args = parser.parse_args(argv)
-    for name in args.models or list(RECIPES)[1 if args.quick else 0 :]:
+    for name in args.models:
         recipe, description = RECIPES[name]
         keras.utils.set_random_seed(args.seed)
         started = time.process_time()

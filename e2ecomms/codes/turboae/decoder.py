@@ -52,7 +52,7 @@ class TurboAEDecoder(Brick):
         no: Ignored: like the paper's, the decoder has no knowledge of the noise.
 
     Returns:
-        LLRs `[..., k]`, the first output of the last :math:`g_2`.
+        LLRs `[..., k]`, the first output of the last network.
 
     Example:
         >>> decoder = e2e.TurboAEDecoder()
