@@ -1,8 +1,12 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.special import erfc
 
 import e2ecomms as e2e
+
+DATA = Path(__file__).parents[2] / "docs" / "data"
 
 
 @pytest.mark.slow
@@ -31,9 +35,17 @@ def genie_bound(encoder, ebno_db):
 def test_the_models_from_a_random_start_have_convolutions_and_meet_the_target(name):
     model = e2e.pretrained(name)
     assert (model.encoder.block, model.decoder.block) == ("cnn", "cnn")
+    published = e2e.ErrorRates.load(DATA / f"{name}.json")
+    point = list(published.ebno_db).index(2.76)
+    low, high = published.ber_interval[point]
+    assert genie_bound(model.encoder, 2.76) < low < high < 4e-4
     rates = e2e.simulate(model, 2.76, min_block_errors=None, max_blocks=3072, seed=5)
-    # These blocks give the rate to about 20 %, unless a rare long burst is among them.
-    assert genie_bound(model.encoder, 2.76) < rates.ber[0] < 4e-4
+    expected = 3072 * published.bler[point]
+    assert rates.block_errors[0] == pytest.approx(expected, abs=3 * expected**0.5)
+    # Four standard errors, since rare long bursts skew the bit errors of a short run.
+    share = 3072 / published.blocks[point]
+    deviation = (share * published.squared_bit_errors[point]) ** 0.5
+    assert abs(rates.bit_errors[0] - share * published.bit_errors[point]) < 4 * deviation
 
 
 @pytest.mark.slow
