@@ -72,12 +72,14 @@ def tables_written(folder):
     return {file.stem: file.read_text("utf-8") for file in folder.glob("*.md")}
 
 
+@pytest.mark.usefixtures("common")
 def test_the_readme_shows_the_stored_counts(tmp_path):
     importlib.import_module("examples.results.readme").main(["--out", str(tmp_path)])
     assert tables_shown(ROOT / "README.md") == tables_written(tmp_path)
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("common")
 def test_the_results_pages_show_the_stored_counts(tmp_path):
     shutil.copytree(ROOT / "docs" / "data", tmp_path, dirs_exist_ok=True)
     redraw = importlib.import_module("examples.results.__main__").main
