@@ -11,6 +11,7 @@ from pathlib import Path
 # Before TensorFlow is imported, or it prints several notes about the machine.
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 
+import keras
 import numpy as np
 
 import e2ecomms as e2e
@@ -63,6 +64,12 @@ def save_model(
     # Not `NAME.json`, which is the model's curve in the same folder.
     write(output(args, f"{name}.recipe.json"), json.dumps(record, indent=2) + "\n")
     print(f"Wrote {output(args, name)}.keras", file=sys.stderr)
+
+
+def latest_model(args: argparse.Namespace, name: str, shipped: str | None = None) -> e2e.Link:
+    """The model `name` from the output folder, or else the shipped one, by default of that name."""
+    path = output(args, f"{name}.keras")
+    return keras.saving.load_model(path) if path.exists() else e2e.pretrained(shipped or name)
 
 
 def shipped_points(name: str) -> e2e.Constellation:

@@ -76,9 +76,7 @@ def train_hard(
 
 
 def first_decoder(args: argparse.Namespace) -> e2e.BPCNNDecoder:
-    path = args.out / "bpcnn-eta0.8.keras"
-    link = keras.saving.load_model(path) if path.exists() else e2e.pretrained("bpcnn-eta0.8")
-    return link.decoder
+    return common.latest_model(args, "bpcnn-eta0.8").decoder
 
 
 def hard(args: argparse.Namespace, noise: str) -> e2e.BPCNN:

@@ -49,9 +49,10 @@ def with_weights(fresh: e2e.Link, trained: e2e.Link) -> e2e.Link:
     return fresh
 
 
-def with_cfo(offset: float | tuple[float, float] = (-LARGEST_CFO, LARGEST_CFO)) -> list:
-    """The paper's channel, with this carrier frequency offset."""
-    return [e2e.TimingOffset((-1.0, 1.0)), e2e.PhaseOffset(), e2e.CFO(offset), e2e.AWGN()]
+def with_cfo() -> list:
+    """The paper's channel, with the whole range of carrier frequency offsets."""
+    offsets = -LARGEST_CFO, LARGEST_CFO
+    return [e2e.TimingOffset((-1.0, 1.0)), e2e.PhaseOffset(), e2e.CFO(offsets), e2e.AWGN()]
 
 
 def fit_offset_estimator(

@@ -123,8 +123,7 @@ def tune(
 
 
 def earlier(args: argparse.Namespace, name: str) -> dict[str, Any]:
-    path = common.output(args, f"turboae-{name}.keras")
-    model = keras.saving.load_model(path) if path.exists() else e2e.pretrained(path.stem)
+    model = common.latest_model(args, f"turboae-{name}")
     return {"encoder": model.encoder, "decoder": model.decoder}
 
 

@@ -59,12 +59,6 @@ def through_bcjr(
     fit(args, name, model, 128, steps)
 
 
-def trained_encoder(args: argparse.Namespace) -> e2e.TurboAEEncoder:
-    path = common.output(args, "turboae-encoder.keras")
-    model = keras.saving.load_model(path) if path.exists() else e2e.pretrained("turboae-paper")
-    return model.encoder
-
-
 def encoder(args: argparse.Namespace) -> e2e.TurboAE:
     found = []
     for seed in range(args.seed, args.seed + args.starts):
@@ -81,7 +75,7 @@ def encoder(args: argparse.Namespace) -> e2e.TurboAE:
 
 
 def paper(args: argparse.Namespace) -> e2e.TurboAE:
-    trained = trained_encoder(args)
+    trained = common.latest_model(args, "turboae-encoder", "turboae-paper").encoder
     decoder = e2e.TurboAEDecoder(interleaver=trained.interleaver, **DECODER)
     parts = {"encoder": trained, "decoder": decoder}
     distil(args, "paper", parts, 4e-3, 14_000, **LESSON)

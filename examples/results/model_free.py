@@ -70,7 +70,7 @@ def hardware_limited(args: argparse.Namespace) -> None:
         name = f"hardware-{waveform}-m8-{common.file_name(label)}{axis}.json"
         rates = e2e.ErrorRates.load(args.data / name)
         if np.isnan(common.required(rates, **TARGET)):  # The last points have next to no noise.
-            return f"floor at {rates.ber[-10:].mean():.1e}".replace("e-0", "e-")
+            return f"floor at {pages.scientific(rates.ber[-10:].mean())}"
         return pages.cell(rates, **TARGET)
 
     for waveform, title in [("ofdm", "OFDM"), ("spread", "DFT-spread OFDM")]:

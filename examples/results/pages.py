@@ -42,6 +42,11 @@ def cell(rates: e2e.ErrorRates, **target: float) -> str:
     return common.threshold(rates, unit="", **target)
 
 
+def scientific(rate: float) -> str:
+    """An error rate as `2.8e-4`."""
+    return f"{rate:.1e}".replace("e-0", "e-")
+
+
 def gain(baseline: e2e.ErrorRates, ours: e2e.ErrorRates, **target: float) -> str:
     """How many dB less `ours` needs."""
     return common.decibels(common.required(baseline, **target) - common.required(ours, **target))

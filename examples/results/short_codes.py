@@ -76,11 +76,8 @@ def codeword_errors(args: argparse.Namespace, name: str) -> e2e.ErrorRates:
 
 
 def rate_cell(rates: e2e.ErrorRates, point: int) -> str:
-    def short(x: float) -> str:
-        return f"{x:.1e}".replace("e-0", "e-")
-
-    low, high = rates.ber_interval[point]
-    return f"{short(rates.ber[point])} ({short(low)} to {short(high)})"
+    value, low, high = map(pages.scientific, (rates.ber[point], *rates.ber_interval[point]))
+    return f"{value} ({low} to {high})"
 
 
 def decoders(args: argparse.Namespace) -> None:

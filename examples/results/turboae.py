@@ -94,9 +94,7 @@ def curve(
 def rate(rates: e2e.ErrorRates, ebno_db: float) -> str:
     """The bit error rate at a point, with its interval."""
     (index,) = np.flatnonzero(np.isclose(rates.ebno_db, ebno_db))
-    value, low, high = (
-        f"{x:.1e}".replace("e-0", "e-") for x in (rates.ber[index], *rates.ber_interval[index])
-    )
+    value, low, high = map(pages.scientific, (rates.ber[index], *rates.ber_interval[index]))
     return f"{value} ({low} to {high})" if rates.bit_errors[index] else f"under {high}"
 
 

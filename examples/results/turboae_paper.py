@@ -73,7 +73,7 @@ def with_interleaver(args: argparse.Namespace, start: e2e.ErrorRates) -> dict:
         "turbo code": turboae.curve(args, "turbo", turboae.turbo),
     }
     uncoded = scipy.special.erfc(10 ** (np.array(POINTS) / 20)) / 2
-    theory = ["uncoded BPSK (theory)", *(f"{ber:.1e}".replace("e-0", "e-") for ber in uncoded)]
+    theory = ["uncoded BPSK (theory)", *map(pages.scientific, uncoded)]
     turboae.table(args, "turboae-paper", curves, POINTS, theory)
     return curves
 
@@ -116,7 +116,7 @@ def without_interleaver(args: argparse.Namespace) -> dict:
     return curves
 
 
-def deep_turbo(args: argparse.Namespace) -> dict:
+def deep_turbo(args: argparse.Namespace) -> None:
     order = spread_permutation(K)
     code = recipe.turbo_code(order)
 
@@ -132,7 +132,6 @@ def deep_turbo(args: argparse.Namespace) -> dict:
         ),
     }
     turboae.table(args, "turboae-deep-turbo", curves, POINTS)
-    return curves
 
 
 def main(argv: list[str] | None = None) -> None:
